@@ -1,0 +1,24 @@
+"""Names for array types, and the few array helpers that several stages share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def level_means(codes: Ints, values: Floats, levels: int) -> Floats:
+    """The mean of `values` at each level; NaN where a level has none."""
+    counts = np.bincount(codes, minlength=levels)
+    return np.bincount(codes, values, levels) / np.where(counts > 0, counts, np.nan)
+
+
+def level_ranges(codes: Ints, low: Floats | Ints, high: Floats | Ints, levels: int) -> tuple[Floats, Floats]:
+    """The least of `low` and the greatest of `high` at each level."""
+    least, greatest = np.full(levels, np.inf), np.full(levels, -np.inf)
+    np.minimum.at(least, codes, low.astype(float))
+    np.maximum.at(greatest, codes, high.astype(float))
+    return least, greatest

@@ -1,0 +1,17 @@
+"""Sizes past which input is refused, before memory is spent on it. docs/unattended.md lists them."""
+
+SPEC_BYTES = 1 << 20
+YAML_DEPTH = 20
+YAML_ALIASES = 1_000
+YAML_NODES = 100_000  # with every alias expanded
+
+FILE_BYTES = 1 << 30  # a workbook counts at its unpacked size
+FILE_COLUMNS = 16_384
+SHEET_CELLS = 50_000_000
+TRIAL_PLOTS = 250_000
+
+SEGMENTS = 500
+DEGREE = 10
+DENSE_COLUMNS = 12_000
+BAND_ENTRIES = 150_000_000  # band columns × (border + twice the bandwidth)
+COVARIANCE_GENOTYPES = 5_000

@@ -1,0 +1,100 @@
+"""What the loader hands to the model: the plots of one trial, for one trait."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from spats_cli.arrays import Floats, Ints, Mask
+from spats_cli.errors import listing
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A factor. Each plot's code indexes `levels`, and -1 is missing."""
+
+    codes: Ints
+    levels: tuple[str, ...]
+
+    @classmethod
+    def of_numbers(cls, values: Floats) -> Self:
+        known = ~np.isnan(values)
+        levels, codes = np.unique(values[known], return_inverse=True)
+        full = np.full(len(values), -1)
+        full[known] = codes
+        return cls(full, tuple(f"{level:.12g}" for level in levels.tolist()))
+
+    def take(self, plots: Ints | Mask) -> "Labels":
+        """The factor on some plots, without the levels that they lack."""
+        codes = self.codes[plots]
+        present = np.flatnonzero(np.bincount(codes + 1, minlength=len(self.levels) + 1)[1:])
+        if len(present) == len(self.levels):
+            return Labels(codes, self.levels)
+        renumbered = np.full(len(self.levels) + 1, -1)
+        renumbered[present] = np.arange(len(present))
+        return Labels(renumbered[codes], tuple(self.levels[level] for level in present.tolist()))
+
+    def crossed(self, other: "Labels", joiner: str = ":") -> "Labels":
+        known, width = (self.codes >= 0) & (other.codes >= 0), len(other.levels)
+        cells, codes = np.unique(self.codes[known] * width + other.codes[known], return_inverse=True)
+        full = np.full(len(known), -1)
+        full[known] = codes
+        return Labels(full, tuple(self.levels[c // width] + joiner + other.levels[c % width] for c in cells.tolist()))
+
+    def parents(self, coarser: "Labels") -> Ints | None:
+        """The level of `coarser` that holds each level, if this factor is nested in it."""
+        parents = np.zeros(len(self.levels), dtype=np.intp)
+        parents[self.codes] = coarser.codes
+        return parents if (parents[self.codes] == coarser.codes).all() else None
+
+    def counts(self) -> Ints:
+        return np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
+
+    def text(self) -> list[str]:
+        levels = [*self.levels, ""]
+        return [levels[code] for code in self.codes.tolist()]
+
+
+@dataclass(frozen=True)
+class Plots:
+    """One entry per plot in every array. `factors` and `numbers` are keyed as the spec spells them."""
+
+    trial: str
+    trait: str
+    number: Ints  # the plot's place among its trial's records, from 1
+    line: Ints
+    file: Labels
+    response: Floats
+    positions: Mapping[str, Floats] = field(default_factory=dict)  # "row" and "col", where the data have them
+    genotype: Labels | None = None
+    factors: Mapping[str, Labels] = field(default_factory=dict)
+    numbers: Mapping[str, Floats] = field(default_factory=dict)
+    is_check: Mask | None = None
+    blocks: Mapping[str, Labels] = field(default_factory=dict)  # replicates and blocks, for the layout figure
+    notes: Sequence[str] = ()
+    fault: str | None = None  # why the trait cannot be analysed
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+    def take(self, plots: Ints | Mask) -> "Plots":
+        return replace(
+            self,
+            number=self.number[plots],
+            line=self.line[plots],
+            file=self.file.take(plots),
+            response=self.response[plots],
+            positions={axis: values[plots] for axis, values in self.positions.items()},
+            genotype=self.genotype and self.genotype.take(plots),
+            factors={name: labels.take(plots) for name, labels in self.factors.items()},
+            numbers={name: values[plots] for name, values in self.numbers.items()},
+            is_check=None if self.is_check is None else self.is_check[plots],
+            blocks={name: labels.take(plots) for name, labels in self.blocks.items()},
+        )
+
+    def where(self, plots: Ints | Mask) -> str:
+        """'plots.csv, lines 4, 9'."""
+        lines = self.line[plots].tolist()
+        files = listing(self.file.take(plots).levels, 2)
+        return f"{files}, line{'s' * (len(lines) > 1)} {listing(lines)}"
