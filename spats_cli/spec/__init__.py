@@ -1,0 +1,1 @@
+"""The model spec: its keys, and reading it from YAML."""

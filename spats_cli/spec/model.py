@@ -1,0 +1,169 @@
+"""The sections of the spec that describe the statistical model and how it is fitted."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from spats_cli import limits
+from spats_cli.spec.base import KeyProblem, Name, OneOrMore, Section
+
+Axis = Literal["row", "col"]
+AXES: tuple[Axis, Axis] = ("row", "col")
+SpatialType = Literal["psanova", "sap", "sap_anova", "additive", "ar1", "none"]
+
+
+class _Pair(Section):
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            raise ValueError("a list does not say which axis is which. Write one number, or {row: 20, col: 16}.")
+        return value if isinstance(value, dict) else {"row": value, "col": value}
+
+
+class Segments(_Pair):
+    row: Annotated[int, Field(ge=1, le=limits.SEGMENTS)] | None = None
+    col: Annotated[int, Field(ge=1, le=limits.SEGMENTS)] | None = None
+
+
+class Nest(_Pair):
+    row: int = Field(2, ge=1, le=100)
+    col: int = Field(2, ge=1, le=100)
+
+
+class Degree(_Pair):
+    row: int = Field(3, ge=0, le=limits.DEGREE)
+    col: int = Field(3, ge=0, le=limits.DEGREE)
+
+
+class PenaltyOrder(_Pair):
+    row: int = Field(2, ge=1, le=3)
+    col: int = Field(2, ge=1, le=3)
+
+
+class Spatial(Section):
+    type: SpatialType = "psanova"
+    segments: Segments = Field(default_factory=Segments)
+    nest: Nest = Field(default_factory=Nest.model_construct)
+    degree: Degree = Field(default_factory=Degree.model_construct)
+    penalty_order: PenaltyOrder = Field(default_factory=PenaltyOrder.model_construct)
+    nugget: bool = True
+    trend: Literal["none", "linear", "additive"] = "none"
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return {"type": value} if isinstance(value, str) else value
+
+    @property
+    def lacks_nugget(self) -> bool:
+        return self.type == "ar1" and not self.nugget
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for axis in AXES:
+            segments, nest = getattr(self.segments, axis), getattr(self.nest, axis)
+            if self.type in ("psanova", "sap", "sap_anova") and segments and segments % nest:
+                multiple = segments + nest - segments % nest
+                problem = f"{segments} segments for {axis} is not a multiple of nest ({nest})."
+                raise KeyProblem("segments", f"{problem} Use {multiple}, or set nest to 1.")
+            if self.type == "psanova" and getattr(self.penalty_order, axis) != 2:
+                raise KeyProblem("penalty_order", "psanova needs order 2. Use type: sap for orders 1 and 3.")
+        return self
+
+
+class Checks(Section):
+    """Checks by genotype name, or by a column's value."""
+
+    names: list[Name] = []
+    column: Name | None = None
+    value: OneOrMore[Name] = []
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"names": value if isinstance(value, list | tuple) else [value]}
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if bool(self.column) != bool(self.value):
+            raise ValueError("needs both keys, as in {column: entryType, value: check}, or a list of genotypes.")
+        return self
+
+
+class Model(Section):
+    """The `model` section of a spec."""
+
+    genotype: Literal["both", "fixed", "random", "none"] = "both"
+    fixed: OneOrMore[Name] = []
+    covariates: OneOrMore[Name] = []
+    random: OneOrMore[Name] = ["row", "col"]
+    checks: Checks = Field(default_factory=Checks)
+    genotype_groups: Name | None = None
+    weights: Name | None = None
+    family: Literal["gaussian", "poisson", "binomial"] = "gaussian"
+    totals: Name | None = None
+    offset: Name | None = None
+    overdispersion: bool = False
+    spatial: Spatial = Field(default_factory=Spatial)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        seen: set[str] = set()
+        for key in ("fixed", "covariates", "random"):
+            for term in getattr(self, key):
+                # A linear trend along an axis goes well with random effects for its levels.
+                if term in seen and not (key == "random" and term in self.covariates):
+                    raise KeyProblem(key, f"'{term}' is in the model twice. Remove one.")
+                seen.add(term)
+        if self.totals and self.family != "binomial":
+            raise KeyProblem("totals", "only a binomial trait has totals. Set family: binomial, or remove the key.")
+        if self.spatial.lacks_nugget and (self.weights or self.family != "gaussian"):
+            problem = "weights, counts and proportions act on the nugget. Set nugget: true."
+            raise KeyProblem(("spatial", "nugget"), problem)
+        return self
+
+    def overridden(self, *overrides: Mapping[str, Any]) -> "Model":
+        """This model with some keys replaced. The keys under `spatial` are replaced one by one."""
+        if not any(overrides):
+            return self
+        keys = self.model_dump(exclude_unset=True)
+        for override in overrides:
+            spatial = Spatial._expand(override.get("spatial") or {})
+            keys |= {**override, "spatial": keys.get("spatial", {}) | spatial if isinstance(spatial, dict) else spatial}
+        return Model.model_validate(keys)
+
+
+class Control(Section):
+    algorithm: Literal["auto", "schall"] = "auto"
+    tolerance: Annotated[float, Field(gt=0)] | None = None
+    max_iterations: int = Field(200, ge=1, le=100_000)
+
+    @property
+    def deviance_tolerance(self) -> float:
+        return self.tolerance or (1e-3 if self.algorithm == "schall" else 1e-5)
+
+
+class Outliers(Section):
+    action: Literal["flag", "remove"] = "flag"
+    limit: Annotated[float, Field(ge=1)] | None = None
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return {"action": value} if isinstance(value, str) else value
+
+
+class Output(Section):
+    figures: Literal["none", "map", "all"] = "map"
+    covariance: bool = False
+    trend_grid: bool = False
+    escape_formulas: bool = True
+
+
+class Settings(Section):
+    """Everything but the data that decides the results for one trait of one trial."""
+
+    model: Model = Field(default_factory=Model)
+    control: Control = Field(default_factory=Control)
+    outliers: Outliers = Field(default_factory=Outliers)
+    output: Output = Field(default_factory=Output)
+    duplicates: Literal["fail", "keep", "average"] = "fail"
+    better: Literal["higher", "lower"] = "higher"

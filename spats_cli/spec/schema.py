@@ -1,0 +1,128 @@
+"""The whole spec: where the data are, how to read them, and what to fit."""
+
+import codecs
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from spats_cli.spec.base import KeyProblem, Name, OneOrMore, Section
+from spats_cli.spec.model import Control, Model, Outliers, Output, Settings
+
+
+class Columns(Section):
+    trial: OneOrMore[Name] = []
+    genotype: Name | None = None
+    row: Name | None = None
+    col: Name | None = None
+    plot: Name | None = None
+    trait: Name | None = None
+    value: Name | None = None
+    replicate: Name | None = None
+    block: Name | None = None
+
+
+class Input(Section):
+    encoding: Name | None = None
+    delimiter: Literal[",", ";", "tab", "|", "space"] | None = None
+    decimal: Literal[".", ","] | None = None
+    header_line: Annotated[int, Field(ge=1)] | None = None
+    sheet: Name | None = None
+    missing: OneOrMore[Name] = []
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            "a".encode(name)
+        except (LookupError, ValueError):
+            raise ValueError(f"'{name}' is not an encoding. Usual ones are utf-8, utf-16 and cp1252.") from None
+        return codecs.lookup(name).name
+
+
+class Trait(Section):
+    name: Name
+    better: Literal["higher", "lower"] = "higher"
+    model: dict[str, Any] = {}
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        return {"name": value} if isinstance(value, str | int | float) else value
+
+
+class TrialOverride(Section):
+    model: dict[str, Any] = {}
+
+
+class Spec(Section):
+    data: OneOrMore[Name] = Field(min_length=1)
+    layout: OneOrMore[Name] = []
+    input: Input = Field(default_factory=Input)
+    columns: Columns = Field(default_factory=Columns)
+    exclude: dict[Name, OneOrMore[Name]] = {}
+    repeats: Literal["mean", "first", "last"] | None = None
+    duplicates: Literal["fail", "keep", "average"] = "fail"
+    traits: OneOrMore[Trait] = Field(min_length=1)
+    model: Model = Field(default_factory=Model)
+    trials: dict[Name, TrialOverride] = {}
+    control: Control = Field(default_factory=Control)
+    outliers: Outliers = Field(default_factory=Outliers)
+    output: Output = Field(default_factory=Output)
+    compare: dict[Name, dict[str, Any]] = {}
+
+    @model_validator(mode="after")
+    def _overrides_make_models(self) -> Self:
+        names = [trait.name for trait in self.traits]
+        for number, trait in enumerate(self.traits):
+            if trait.name in names[:number]:
+                raise KeyProblem(("traits", number), f"'{trait.name}' is listed twice. Remove one.")
+            self._try(("traits", number, "model"), trait.model)
+            for name, trial in self.trials.items():
+                if trait.model or not number:
+                    self._try(("trials", name, "model"), trait.model, trial.model)
+        for name, candidate in self.compare.items():
+            self._try(("compare", name), candidate)
+        return self
+
+    def _try(self, path: tuple[str | int, ...], *overrides: dict[str, Any]) -> None:
+        try:
+            self.model.overridden(*overrides)
+        except ValidationError as error:
+            inner, message = explain(error)[0]
+            raise KeyProblem(path + inner, message) from None
+
+    def settings(self, trial: str, trait: Trait) -> Settings:
+        """A trial's override wins over a trait's, and that over `model`."""
+        override = self.trials[trial].model if trial in self.trials else {}
+        return Settings(
+            model=self.model.overridden(trait.model, override),
+            control=self.control,
+            outliers=self.outliers,
+            output=self.output,
+            duplicates=self.duplicates,
+            better=trait.better,
+        )
+
+
+_REMEDIES = {
+    "missing": "is required. Add it.",
+    "too_short": "is empty. List at least one.",
+    "string_too_short": "is empty. Give a name.",
+    "string_type": "should be one name. Put it in quotes if it holds brackets, a comma or a colon.",
+    "model_type": "should be a set of keys with values, written 'key: value' and indented under it.",
+    "dict_type": "should be a set of keys with values, written 'key: value' and indented under it.",
+}
+
+
+def explain(error: ValidationError) -> list[tuple[tuple[str | int, ...], str]]:
+    """Each fault's path of keys, and a message with its remedy."""
+    faults = []
+    for fault in error.errors():
+        path, cause = tuple(fault["loc"]), fault.get("ctx", {}).get("error")
+        if isinstance(cause, ValueError):
+            faults.append((path + getattr(cause, "path", ()), str(cause)))
+        elif fault["type"] in _REMEDIES:
+            faults.append((path, _REMEDIES[fault["type"]]))
+        else:
+            wanted = fault["msg"].removeprefix("Input ").split(", unable")[0]
+            faults.append((path, f"is {str(fault['input'])[:60]!r}, but {wanted}."))
+    return faults
