@@ -1,0 +1,36 @@
+"""Penalised quasi-likelihood: REML on a working response, repeated until the linear predictor settles."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from spats_cli.arrays import Floats
+from spats_cli.solver.equations import Equations
+from spats_cli.solver.layout import Layout
+from spats_cli.solver.reml import Estimate, Method, estimate
+
+LONGEST_MOVE = 3.0  # of the linear predictor, in one round
+
+
+def quasi_likelihood(
+    layout: Layout,
+    linearise: Callable[[Floats], tuple[Floats, Floats]],
+    predictor: Floats,
+    scale: float | None,
+    method: Method,
+) -> Estimate:
+    """`linearise` gives the working response and weights at a linear predictor.
+
+    The working response changes with the fit, so optima cannot be compared, and only the first round searches.
+    """
+    iterations, start = 0, None
+    for _ in range(method.max_iterations):
+        result = estimate(Equations(layout, *linearise(predictor), scale), method, start)
+        iterations += result.iterations
+        move = layout.times(result.solution.coefficients) - predictor
+        predictor = predictor + np.clip(move, -LONGEST_MOVE, LONGEST_MOVE)
+        if np.abs(move).max() < np.sqrt(method.tolerance) / 30:
+            return replace(result, iterations=iterations)
+        start, method = result.ratios, replace(method, search=False)
+    return replace(result, iterations=iterations, converged=False)
