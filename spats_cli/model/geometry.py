@@ -1,0 +1,32 @@
+"""Plot positions as steps on a lattice, whatever their units."""
+
+import numpy as np
+
+from spats_cli.arrays import Floats, Ints
+
+
+def plot_step(distinct: Floats) -> float:
+    """The distance between neighbouring plots: the least gap that is not just jitter in the coordinates."""
+    gaps = np.diff(distinct)
+    return float(gaps[gaps >= np.sort(gaps)[(len(gaps) - 1) // 2] / 4].min()) if gaps.size else 1.0
+
+
+def lags(distinct: Floats) -> Ints:
+    """The number of steps from each distinct position to the next."""
+    return np.clip(np.round(np.diff(distinct) / plot_step(distinct) + 1e-9), 1, 1e6).astype(np.intp)
+
+
+def lattice(positions: Floats) -> Ints:
+    """Each plot's number of steps from the first position."""
+    distinct, index = np.unique(positions, return_inverse=True)
+    return np.concatenate([[0], np.cumsum(lags(distinct))])[index]
+
+
+def strays(positions: Floats) -> Floats:
+    """Distinct positions so far from the rest of the field that they are probably mistyped."""
+    distinct, counts = np.unique(positions, return_counts=True)
+    if len(distinct) < 3:
+        return distinct[:0]
+    low, high = np.repeat(distinct, counts)[[len(positions) // 10, -1 - len(positions) // 10]]
+    reach = 4 * (high - low) + 10 * plot_step(distinct)
+    return distinct[(distinct < low - reach) | (distinct > high + reach)]

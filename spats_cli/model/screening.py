@@ -1,0 +1,250 @@
+"""Judges one trait of one trial before it is fitted: which plots count, and which terms the design can carry."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spats_cli.arrays import Floats, Mask, level_means, level_ranges
+from spats_cli.errors import FitError, SpatsError, counted, listing
+from spats_cli.model.geometry import strays
+from spats_cli.plots import Labels, Plots
+from spats_cli.spec.model import AXES, Model, Settings
+
+FEWEST_PLOTS = 8
+LITTLE_REPLICATION = 10  # plots beyond each genotype's first
+
+
+class NothingToFit(SpatsError):
+    """The trait holds no information in this trial, so it is skipped."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The plots that enter the fit, none with a missing value, and the model that they can carry."""
+
+    plots: Plots
+    model: Model
+    extent: Mapping[str, Floats]  # the field's distinct positions, on each axis that has more than one
+    notes: tuple[str, ...]
+    left_out: int
+
+    @property
+    def weights(self) -> Floats:
+        """Prior weights, which for a binomial trait include the totals."""
+        weights = np.ones(len(self.plots))
+        for name in filter(None, (self.model.weights, self.model.totals)):
+            weights = weights * self.plots.numbers[name]
+        return weights
+
+    @property
+    def response(self) -> Floats:
+        return self.plots.response / (self.plots.numbers[self.model.totals] if self.model.totals else 1.0)
+
+    @property
+    def offset(self) -> Floats:
+        return self.plots.numbers[self.model.offset] if self.model.offset else np.zeros(len(self.plots))
+
+
+def screen(plots: Plots, settings: Settings) -> Sample:
+    if plots.fault:
+        raise FitError(plots.fault)
+    scored = ~np.isnan(plots.response)
+    if not scored.any():
+        raise NothingToFit("the trait was not scored in this trial")
+    notes = list(plots.notes)
+    plots, model = _drop_unrecorded(plots, scored, settings.model, notes)
+    extent = _extent(plots, notes)
+    usable = scored & _complete(plots, scored, model, notes)
+    left_out = int(scored.sum() - usable.sum())
+    plots = plots.take(usable)
+    _check_values(plots, model)
+    plots = _resolve_duplicates(plots, model, settings.duplicates, notes)
+    if len(plots) < FEWEST_PLOTS:
+        few = f"too few plots: {len(plots)} can be used, and a fit needs {FEWEST_PLOTS}"
+        raise FitError("; ".join([few, *notes])) if left_out else NothingToFit(few)
+    extent = {axis: distinct for axis, distinct in extent.items() if np.ptp(plots.positions[axis]) > 0}
+    model = _carry_terms(plots, _carry_genotypes(plots, model, notes), notes)
+    model = _carry_surface(plots, model, extent, notes)
+    sample = Sample(plots, model, extent, tuple(notes), left_out)
+    if np.ptp(sample.response) <= 1e-12 * abs(sample.response[0]):
+        raise NothingToFit(f"the trait is constant: every plot has {sample.response[0]:g}")
+    if model.genotype != "none" and plots.genotype and model.family == "gaussian":
+        least, greatest = level_ranges(plots.genotype.codes, plots.response, plots.response, len(plots.genotype.levels))
+        if (least == greatest).all():
+            raise NothingToFit("each genotype has the same value in all its plots, so there is no error to model")
+    return sample
+
+
+def _without(model: Model, names: set[str]) -> Model:
+    lists = {key: [term for term in getattr(model, key) if term not in names] for key in ("fixed", "random")}
+    return model.model_copy(update=lists) if names else model
+
+
+def _drop_unrecorded(plots: Plots, scored: Mask, model: Model, notes: list[str]) -> tuple[Plots, Model]:
+    """A column that most of the trial lacks is dropped, as otherwise most of its plots would be."""
+    half = scored.sum() / 2
+    positions = {axis: at for axis, at in plots.positions.items() if (~np.isnan(at[scored])).sum() > half}
+    terms = model.fixed + model.random
+    absent = {
+        term for term in terms if term not in plots.factors or (plots.factors[term].codes[scored] >= 0).sum() <= half
+    }
+    notes += [
+        f"'{term}' is not recorded for most plots, so it was dropped" for term in terms if term in absent - set(AXES)
+    ]
+    empty = [name for name in model.covariates if np.isnan(plots.numbers[name][scored]).all()]
+    notes += [f"the covariate '{name}' is not recorded, so it was dropped" for name in empty]
+    if empty:
+        model = model.model_copy(update={"covariates": [name for name in model.covariates if name not in empty]})
+    if (
+        model.spatial.type == "none"
+        and len(positions) < 2
+        and absent & set(AXES)
+        and "random" in model.model_fields_set
+    ):
+        notes.append(f"there are no {' or '.join(sorted(absent & set(AXES)))} positions, so that term was dropped")
+    return replace(plots, positions=positions), _without(model, absent)
+
+
+def _extent(plots: Plots, notes: list[str]) -> dict[str, Floats]:
+    extent = {}
+    for axis, positions in plots.positions.items():
+        known = positions[~np.isnan(positions)]
+        extent[axis] = np.unique(known)
+        if (far := strays(known)).size:
+            values, where = listing([f"{value:g}" for value in far]), plots.where(np.isin(positions, far))
+            notes.append(f"{axis} {values} ({where}) lies far outside the field: correct it if it is mistyped")
+    return extent
+
+
+def _complete(plots: Plots, scored: Mask, model: Model, notes: list[str]) -> Mask:
+    gaps: list[tuple[str, Mask]] = []
+    if model.spatial.type != "none":
+        gaps += [("coordinates", np.isnan(sum(plots.positions.values(), np.zeros(len(plots)))))]
+    if model.genotype != "none" and plots.genotype:
+        gaps.append(("a genotype", plots.genotype.codes < 0))
+    gaps += [(f"'{term}'", plots.factors[term].codes < 0) for term in model.fixed + model.random]
+    for name in filter(None, (*model.covariates, model.offset)):
+        gaps.append((f"'{name}'", np.isnan(plots.numbers[name])))
+    for name in filter(None, (model.weights, model.totals)):
+        no_trials = (plots.numbers[name] == 0) & ((plots.response == 0) | (name == model.weights))
+        gaps.append((f"'{name}' above zero", np.isnan(plots.numbers[name]) | no_trials))
+    complete = np.ones(len(plots), dtype=bool)
+    for what, missing in gaps:
+        if count := int((missing & scored & complete).sum()):
+            notes.append(f"left out {counted(count, 'plot')} without {what}")
+        complete &= ~missing
+    return complete
+
+
+def _check_values(plots: Plots, model: Model) -> None:
+    def refuse(bad: Mask, column: str, values: Floats, problem: str) -> None:
+        if bad.any():
+            shown = listing([f"{value:g}" for value in values[bad]])
+            raise FitError(f"{plots.where(bad)}, column '{column}': {shown}: {problem}")
+
+    response = plots.response
+    if model.weights:
+        weights = plots.numbers[model.weights]
+        refuse(weights < 0, model.weights, weights, "a weight cannot be negative. Correct it")
+    if model.family != "gaussian":
+        refuse(
+            response < 0, plots.trait, response, "a count cannot be negative. Correct it, or add it to input.missing"
+        )
+        if not model.overdispersion:
+            remedy = "a count must be whole. Correct it, or set model.overdispersion: true for a rate or proportion"
+            refuse(np.abs(response - np.round(response)) > 1e-8, plots.trait, response, remedy)
+    if model.totals:
+        too_many = response > plots.numbers[model.totals]
+        refuse(too_many, plots.trait, response, f"this is more than the total in '{model.totals}'. Correct one of them")
+    elif model.family == "binomial":
+        refuse(response > 1, plots.trait, response, "this is more than 1. Name the column of totals in model.totals")
+
+
+def _resolve_duplicates(plots: Plots, model: Model, rule: str, notes: list[str]) -> Plots:
+    uses_positions = model.spatial.type != "none" or set(AXES) & set(model.fixed + model.random)
+    if len(plots.positions) < 2 or not len(plots) or not (uses_positions or rule == "average"):
+        return plots
+    rows, cols = (np.unique(plots.positions[axis], return_inverse=True, equal_nan=False)[1] for axis in AXES)
+    _, cell, counts = np.unique(rows * len(plots) + cols, return_inverse=True, return_counts=True)
+    shared = counts[cell] > 1
+    if not shared.any():
+        return plots
+    if rule == "fail":
+        first = np.flatnonzero(cell == cell[shared.argmax()])
+        row, col = (plots.positions[axis][first[0]] for axis in AXES)
+        raise FitError(
+            f"{plots.where(first)}: duplicate position, row {row:g} and col {col:g}; {shared.sum()} plots share "
+            f"positions in all. {_likely_cause(plots, cell, shared)}. Or set 'duplicates' to keep or average"
+        )
+    if rule == "keep":
+        notes.append(f"{shared.sum()} plots share their position with another, and were kept")
+        return plots
+    # Only records of one genotype are averaged: a mean over two would belong to neither.
+    key = cell * (len(plots) + 1) + (plots.genotype.codes if plots.genotype else 0)
+    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+    notes.append(f"records with one position and genotype were averaged, which leaves {len(first)} of {len(plots)}")
+    if len(first) > len(counts):
+        notes.append("different genotypes share a position, and were kept apart")
+    numbers = {name: level_means(group, values, len(first)) for name, values in plots.numbers.items()}
+    averaged = replace(plots.take(first), response=level_means(group, plots.response, len(first)), numbers=numbers)
+    return averaged.take(np.argsort(first))
+
+
+def _likely_cause(plots: Plots, cell: Floats, shared: Mask) -> str:
+    def separates(labels: Labels) -> bool:
+        return len(np.unique(cell * (len(plots) + 1) + labels.codes)) == len(cell)
+
+    if shared.mean() < 0.2:
+        return "A coordinate is probably mistyped, or a plot was entered twice: correct it"
+    for name, labels in {**plots.blocks, **plots.factors}.items():
+        if name not in AXES and len(labels.levels) < len(plots) / 4 and separates(labels):
+            return f"The coordinates seem to restart in each '{name}': number them across the whole field"
+    return (
+        "The coordinates may restart in each replicate, or the file holds several trials: "
+        "number them across the whole field, or name columns.trial"
+    )
+
+
+def _carry_genotypes(plots: Plots, model: Model, notes: list[str]) -> Model:
+    if model.genotype == "none" or not plots.genotype:
+        return model.model_copy(update={"genotype": "none"})
+    repeats = len(plots) - len(plots.genotype.levels)
+    if len(plots.genotype.levels) == 1:
+        notes.append("there is only one genotype, so this was fitted as a uniformity trial")
+    elif not repeats:
+        notes.append(
+            "no genotype is replicated, so genetic and plot variation cannot be told apart: there are no BLUEs, "
+            "BLUPs or heritability, only spatially corrected values"
+        )
+    else:
+        if repeats < LITTLE_REPLICATION:
+            notes.append(
+                f"only {counted(repeats, 'plot')} repeat a genotype, so errors and heritability are unreliable"
+            )
+        return model
+    return model.model_copy(update={"genotype": "none"})
+
+
+def _carry_terms(plots: Plots, model: Model, notes: list[str]) -> Model:
+    dropped = set()
+    for term in model.fixed + model.random:
+        labels = plots.factors[term]
+        if len(labels.levels) == 1:
+            dropped.add(term)
+            if term not in AXES:
+                notes.append(f"'{term}' has only one level with data, so it was dropped")
+        elif len(labels.levels) == len(plots) and (model.family == "gaussian" or model.overdispersion or term in AXES):
+            dropped.add(term)
+            notes.append(f"'{term}' has one plot in each level, like the residual, so it was dropped")
+    return _without(model, dropped)
+
+
+def _carry_surface(plots: Plots, model: Model, extent: Mapping[str, Floats], notes: list[str]) -> Model:
+    if model.spatial.type == "none" or len(extent) == 2:
+        return model
+    if extent:
+        notes.append(f"the plots differ in {next(iter(extent))} only, so the spatial model is one-dimensional")
+        return model
+    notes.append("the plots have no coordinates, so there is no spatial correction")
+    return model.model_copy(update={"spatial": model.spatial.model_copy(update={"type": "none"})})

@@ -1,0 +1,113 @@
+"""The separable AR1×AR1 field, on the grid of distinct rows and columns. Cells without a plot cost nothing more."""
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from spats_cli.arrays import Floats, Ints
+from spats_cli.model.geometry import lags
+from spats_cli.model.spatial import additive
+from spats_cli.model.spatial.component import Component, FieldAxis, Margin, short_side_first
+
+FIELD = "ar1"
+
+
+class _Chain:
+    """An AR1 process seen at positions `lags` steps apart, with unit variance of its one-step innovation.
+
+    Its precision is tridiagonal. The arrays hold the diagonal, then the entries below it, then those above.
+    """
+
+    def __init__(self, distinct: Floats) -> None:
+        self.size, self.lags = len(distinct), lags(distinct)
+        cells = np.arange(self.size)
+        self.rows = np.concatenate([cells, cells[1:], cells[:-1]])
+        self.cols = np.concatenate([cells, cells[:-1], cells[1:]])
+
+    def entries(self, z: complex) -> Floats:
+        rho = np.tanh(z)
+        link = rho**self.lags
+        inverse = (1 - rho**2) / (1 - link**2)  # 1 / var(x_next | x)
+        diagonal = np.concatenate([[1 - rho**2], inverse]) + np.concatenate([link**2 * inverse, [0]])
+        return np.concatenate([diagonal, -link * inverse, -link * inverse])
+
+    def with_slope(self, z: float) -> tuple[Floats, Floats]:
+        """The entries and their derivative, which the complex step gives to full precision."""
+        return self.entries(z), self.entries(z + 1e-20j).imag / 1e-20
+
+    def log_det(self, z: float) -> tuple[float, float]:
+        rho = np.tanh(z)
+        left = 1 - rho ** (2 * self.lags)
+        slope = -2 * rho * self.size + (1 - rho**2) * (2 * self.lags * rho ** (2 * self.lags - 1) / left).sum()
+        return self.size * np.log1p(-(rho**2)) - np.log(left).sum(), slope
+
+    def loadings(self, z: float, grid: Floats) -> Floats:
+        """Q⁻¹·∂Q·grid."""
+        entries, slope = self.with_slope(z)
+        link = slope[-self.size + 1 :, None]
+        product = slope[: self.size, None] * grid
+        product[1:] += link * grid[:-1]
+        product[:-1] += link * grid[1:]
+        return solveh_banded([entries[: self.size], np.append(entries[-self.size + 1 :], 0)], product, lower=True)
+
+
+class SeparableAr1:
+    """Precision (Q_row ⊗ Q_col)/σ², where σ² is the innovation variance: the field's times Π(1 − ρ²)."""
+
+    variance = FIELD
+    n_constraints = 0
+
+    def __init__(self, row: FieldAxis, col: FieldAxis) -> None:
+        self.chains = _Chain(row.distinct), _Chain(col.distinct)
+        self.axes = [number for number, axis in enumerate((row, col)) if axis.varies]
+        self.correlations = tuple(f"rho({axis.name})" for axis in (row, col) if axis.varies)
+        self.shape = len(row.distinct), len(col.distinct)
+        self.bandwidth = min(self.shape) + 1
+
+    @property
+    def order(self) -> Ints:
+        return short_side_first(*self.shape)
+
+    def _both(self, z: Floats) -> Floats:
+        both = np.zeros(2)
+        both[self.axes] = z
+        return both
+
+    def pattern(self) -> tuple[Ints, Ints]:
+        row, col = self.chains
+        return np.add.outer(row.rows * col.size, col.rows).ravel(), np.add.outer(row.cols * col.size, col.cols).ravel()
+
+    def entries(self, z: Floats) -> Floats:
+        (row, row_slope), (col, col_slope) = map(_Chain.with_slope, self.chains, self._both(z))
+        slopes = [(row_slope, col), (row, col_slope)]
+        return np.array([np.outer(*pair).ravel() for pair in [(row, col), *(slopes[axis] for axis in self.axes)]])
+
+    def log_det(self, z: Floats) -> Floats:
+        parts = np.array(list(map(_Chain.log_det, self.chains, self._both(z)))) * np.array(self.shape[::-1])[:, None]
+        return np.concatenate([[parts[:, 0].sum()], parts[self.axes, 1]])
+
+    def loadings(self, z: Floats, coefficients: Floats) -> Floats:
+        grid = coefficients.reshape(self.shape)
+        along = (self.chains[axis].loadings(at, grid.swapaxes(0, axis)) for axis, at in zip(self.axes, z, strict=True))
+        return np.array([load.swapaxes(0, axis).ravel() for axis, load in zip(self.axes, along, strict=True)])
+
+    def constraints(self) -> Floats:
+        return np.empty((self.shape[0] * self.shape[1], 0))
+
+
+def _nearest(distinct: Floats) -> Margin:
+    def at(positions: Floats) -> tuple[Ints, Floats]:
+        index = np.searchsorted((distinct[1:] + distinct[:-1]) / 2, positions)
+        return index[:, None], np.ones((len(positions), 1))
+
+    return Margin(at, len(distinct), None, distinct)
+
+
+def components(row: FieldAxis, col: FieldAxis) -> list[Component]:
+    trend: list[Component] = []
+    if row.spatial.trend == "additive":
+        trend = additive.components(row, col)
+    if row.spatial.trend == "linear" and row.varies:
+        trend.append(Component("lin(row)", row.linear, col.unpenalised[0]))
+    if row.spatial.trend == "linear" and col.varies:
+        trend.append(Component("lin(col)", row.unpenalised[0], col.linear))
+    return [*trend, Component(FIELD, _nearest(row.distinct), _nearest(col.distinct), banded=SeparableAr1(row, col))]
