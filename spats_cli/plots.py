@@ -1,13 +1,13 @@
 """What the loader hands to the model: the plots of one trial, for one trait."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from spats_cli.arrays import Floats, Ints, Mask
-from spats_cli.errors import listing
+from spats_cli.text import listing, natural
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,37 @@ class Labels:
 
     codes: Ints
     levels: tuple[str, ...]
+
+    @classmethod
+    def of_text(cls, values: Sequence[str]) -> "Labels":
+        """Empty text is missing."""
+        return cls(np.arange(len(values)), tuple(values)).renamed(values)
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Labels"]) -> "Labels":
+        if len(parts) == 1:
+            return parts[0]
+        starts = np.cumsum([0, *(len(part.levels) for part in parts)])
+        codes = [np.where(part.codes < 0, -1, part.codes + start) for part, start in zip(parts, starts, strict=False)]
+        levels = tuple(level for part in parts for level in part.levels)
+        return cls(np.concatenate(codes), levels).renamed(levels)
+
+    def renamed(self, names: Sequence[str]) -> "Labels":
+        """With a new name for each level. Equal names merge, and an empty one is missing."""
+        numbers = {"": -1}
+        codes = np.array([*(numbers.setdefault(name, len(numbers) - 1) for name in names), -1], dtype=np.int32)
+        return Labels(codes[self.codes], tuple(numbers)[1:])
+
+    def sorted(self) -> "Labels":
+        """With levels in natural order, so that results do not depend on the order of a file's lines."""
+        order = sorted(range(len(self.levels)), key=lambda level: natural(self.levels[level]))
+        codes = np.append(np.argsort(order), -1).astype(np.intp)
+        return Labels(codes[self.codes], tuple(self.levels[level] for level in order))
+
+    def matches(self, names: Collection[str]) -> Mask:
+        """For each plot, whether its level is one of these, whatever the letter case."""
+        wanted = {name.casefold() for name in names}
+        return np.array([*(level.casefold() in wanted for level in self.levels), False])[self.codes]
 
     @classmethod
     def of_numbers(cls, values: Floats) -> Self:
@@ -37,7 +68,7 @@ class Labels:
 
     def crossed(self, other: "Labels", joiner: str = ":") -> "Labels":
         known, width = (self.codes >= 0) & (other.codes >= 0), len(other.levels)
-        cells, codes = np.unique(self.codes[known] * width + other.codes[known], return_inverse=True)
+        cells, codes = np.unique(self.codes[known].astype(np.intp) * width + other.codes[known], return_inverse=True)
         full = np.full(len(known), -1)
         full[known] = codes
         return Labels(full, tuple(self.levels[c // width] + joiner + other.levels[c % width] for c in cells.tolist()))

@@ -167,3 +167,6 @@ class Settings(Section):
     output: Output = Field(default_factory=Output)
     duplicates: Literal["fail", "keep", "average"] = "fail"
     better: Literal["higher", "lower"] = "higher"
+
+    def with_figures(self, figures: str) -> "Settings":
+        return self.model_copy(update={"output": self.output.model_copy(update={"figures": figures})})

@@ -1,0 +1,1 @@
+"""From the files that breeders have to the plots of each trial and trait."""

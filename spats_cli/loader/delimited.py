@@ -1,0 +1,61 @@
+"""Delimited text."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+
+from spats_cli.errors import InputError
+from spats_cli.files import decode
+from spats_cli.loader.sheet import Line, Sheet, first_lines, locate_header, make_sheet
+from spats_cli.spec.schema import Input
+
+DELIMITERS = {",": ",", ";": ";", "tab": "\t", "|": "|", "space": " "}
+_LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
+_QUOTE_REMEDY = "Close the quotation mark, or double it if it is part of the text."
+
+
+def _lines(name: str, text: str, delimiter: str) -> Iterator[Line]:
+    reader = csv.reader((line[0] for line in _LINE.finditer(text)), delimiter=delimiter, skipinitialspace=True)
+    start = 1
+    try:
+        for cells in reader:
+            for column, cell in enumerate(cells if reader.line_num > start else ()):
+                # A remark may span lines, but a cell that holds whole records has swallowed them.
+                if max((part.count(delimiter) for part in cell.splitlines()[1:]), default=0) >= max(len(cells) - 1, 2):
+                    problem = f"a quoted cell runs on to line {reader.line_num}"
+                    raise InputError(f"{name}, line {start}, column {column + 1}: {problem}. {_QUOTE_REMEDY}")
+            yield start, cells
+            start = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"{name}, line {start}: a cell never ends. {_QUOTE_REMEDY}") from None
+
+
+def _delimiter(name: str, text: str, expected: Collection[str]) -> str:
+    """The one that reveals most known names, and then the one that cuts the lines most evenly."""
+
+    def merit(delimiter: str) -> tuple[bool, int, bool, int]:
+        try:
+            head = first_lines(_lines(name, text[:300_000].replace('"', ""), delimiter))
+        except InputError:
+            head = []
+        if not head:
+            return False, 0, False, 0
+        start, score = locate_header(head, expected)
+        widths = Counter(len(cells) for _, cells in head[start:])
+        width = len(head[start][1])
+        return width > 1 and (delimiter != " " or len(widths) == 1), score, delimiter != " ", widths[width]
+
+    return max(DELIMITERS.values(), key=merit)
+
+
+def read_delimited(name: str, content: bytes, options: Input, expected: Collection[str]) -> Sheet:
+    text, guessed = decode(content, name, options.encoding)
+    delimiter = DELIMITERS.get(options.delimiter or "")
+    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    delimiter = delimiter or _delimiter(name, text, expected)
+    sheet = make_sheet(name, _lines(name, text, delimiter), expected, options.header_line, delimiter)
+    if guessed:
+        sheet.notes.append(f"{name} is not UTF-8, and was read as Windows-1252. If names look wrong, set input.encoding")
+    return sheet

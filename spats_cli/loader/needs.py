@@ -1,0 +1,60 @@
+"""The columns that a spec names, each with the key that names it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from spats_cli.spec.model import AXES, Model
+from spats_cli.spec.reader import KeyPath
+from spats_cli.spec.schema import Spec
+
+
+@dataclass
+class Needs:
+    roles: dict[str, str] = field(default_factory=dict)
+    traits: dict[str, KeyPath] = field(default_factory=dict)
+    numbers: dict[str, KeyPath] = field(default_factory=dict)
+    terms: dict[str, KeyPath] = field(default_factory=dict)  # a column, or columns joined by ':'
+    labels: dict[str, KeyPath] = field(default_factory=dict)
+    checks: dict[str, KeyPath] = field(default_factory=dict)  # genotypes, not columns
+    genotype: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        parts = [part.strip() for term in self.terms for part in term.split(":")]
+        return [*self.roles.values(), *self.traits, *self.numbers, *self.terms, *parts, *self.labels]
+
+
+def _models(spec: Spec) -> Iterator[tuple[KeyPath, Model]]:
+    """The main model comes first, so that a name which an override only inherits is traced to it."""
+    yield ("model",), spec.model
+    for number, trait in enumerate(spec.traits):
+        yield ("traits", number, "model"), spec.model.overridden(trait.model)
+    for name, candidate in spec.compare.items():
+        yield ("compare", name), spec.model.overridden(candidate)
+    for name, trial in spec.trials.items():
+        for override in [{}, *(trait.model for trait in spec.traits if trait.model)]:
+            try:
+                yield ("trials", name, "model"), spec.model.overridden(override, trial.model)
+            except ValueError:
+                continue  # valid only together with a trait's override, which is tried in its turn
+
+
+def needs_of(spec: Spec) -> Needs:
+    needs = Needs({role: name for role, name in spec.columns if name and role != "trial"})
+    needs.traits = {trait.name: ("traits", number) for number, trait in enumerate(spec.traits)}
+    needs.labels = {name: ("exclude", name) for name in spec.exclude}
+    needs.labels |= {name: ("columns", "trial") for name in spec.columns.trial}
+    for path, model in _models(spec):
+        needs.genotype |= model.genotype != "none"
+        for key, wanted, names in (
+            ("fixed", needs.terms, model.fixed),
+            ("random", needs.terms, model.random),
+            ("covariates", needs.numbers, [name for name in model.covariates if name not in AXES]),
+            *((key, needs.numbers, [getattr(model, key)]) for key in ("weights", "totals", "offset")),
+            ("genotype_groups", needs.labels, [model.genotype_groups]),
+            ("checks", needs.labels, [model.checks.column]),
+            ("checks", needs.checks, model.checks.names),
+        ):
+            for name in filter(None, names):
+                wanted.setdefault(name, (*path, key))
+    return needs

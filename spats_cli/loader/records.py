@@ -1,0 +1,77 @@
+"""The columns that a spec needs, from any number of files, with the origin of every value."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spats_cli.arrays import Floats, Ints, Mask
+from spats_cli.plots import Labels
+
+LINES = 1 << 40  # an origin is file number × LINES + line
+
+
+def pick(labels: Labels, rows: Ints) -> Labels:
+    """Row -1 is missing."""
+    return Labels(np.append(labels.codes, -1)[rows], labels.levels)
+
+
+def no_labels(n: int) -> Labels:
+    return Labels(np.full(n, -1, dtype=np.int32), ())
+
+
+@dataclass(frozen=True)
+class Cells:
+    values: Floats
+    faults: Labels
+    origin: Ints
+
+    @classmethod
+    def empty(cls, origin: Ints) -> "Cells":
+        return cls(np.full(len(origin), np.nan), no_labels(len(origin)), origin)
+
+    @property
+    def filled(self) -> Mask:
+        return ~np.isnan(self.values) | (self.faults.codes >= 0)
+
+    def pick(self, rows: Ints, origin: Ints) -> "Cells":
+        """Row -1 is missing, and takes its origin from `origin`."""
+        own = np.where(rows < 0, origin, self.origin[rows])
+        return Cells(np.append(self.values, np.nan)[rows], pick(self.faults, rows), own)
+
+
+@dataclass(frozen=True)
+class Records:
+    """Roles are keyed as '@genotype', and other columns as the spec spells them."""
+
+    origin: Ints
+    labels: dict[str, Labels]
+    cells: dict[str, Cells]
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+    def take(self, rows: Ints) -> "Records":
+        origin = self.origin[rows]
+        labels = {name: pick(labels, rows) for name, labels in self.labels.items()}
+        return Records(origin, labels, {name: cells.pick(rows, origin) for name, cells in self.cells.items()})
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Records"]) -> "Records":
+        """A column that a part lacks is missing there."""
+        if len(parts) == 1:
+            return parts[0]
+        labels = {
+            name: Labels.stacked([part.labels.get(name) or no_labels(len(part)) for part in parts])
+            for name in dict.fromkeys(name for part in parts for name in part.labels)
+        }
+        cells = {}
+        for name in dict.fromkeys(name for part in parts for name in part.cells):
+            own = [part.cells.get(name) or Cells.empty(part.origin) for part in parts]
+            values, origin = np.concatenate([c.values for c in own]), np.concatenate([c.origin for c in own])
+            cells[name] = Cells(values, Labels.stacked([c.faults for c in own]), origin)
+        return cls(np.concatenate([part.origin for part in parts]), labels, cells)
+
+
+def place(files: Sequence[str], origin: int) -> str:
+    return f"{files[origin // LINES]}, line {origin % LINES}"

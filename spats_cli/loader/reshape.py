@@ -1,0 +1,127 @@
+"""Brings long files to one record for each plot, and joins a separate layout to the data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spats_cli.arrays import Floats, Ints, Mask
+from spats_cli.errors import InputError
+from spats_cli.loader.numbers import REPEATS_REMEDY, combine
+from spats_cli.loader.records import LINES, Cells, Records, pick, place
+from spats_cli.plots import Labels
+from spats_cli.text import counted, listing
+
+_IDENTITY = ("@genotype", "@row", "@col")
+
+
+def _key(records: Records, by_trial: bool, files: Sequence[str]) -> Labels:
+    if "@plot" in records.labels:
+        key = records.labels["@plot"]
+    elif {"@row", "@col"} <= set(records.cells):
+        key = Labels.of_numbers(records.cells["@row"].values).crossed(Labels.of_numbers(records.cells["@col"].values))
+    else:
+        raise InputError(f"{listing(files)}: no column identifies the plots. Name one in columns.plot.")
+    if (key.codes < 0).any():
+        where = place(files, int(records.origin[key.codes.argmin()]))
+        raise InputError(f"{where}: the plot is not identified. Fill in its id, or delete the line.")
+    trial = records.labels.get("@trial")
+    return Labels(trial.codes + 1, ("", *trial.levels)).crossed(key) if trial and by_trial else key
+
+
+def _first_filled(group: Ints, filled: Mask, count: int) -> Ints:
+    first = np.full(count, -1)
+    groups, index = np.unique(group[filled], return_index=True)
+    first[groups] = np.flatnonzero(filled)[index]
+    return first
+
+
+def _merge(records: Records, group: Ints, count: int, files: Sequence[str]) -> Records:
+    """One record for each group, with the first value that each column has there."""
+    origin = records.origin[np.unique(group, return_index=True)[1]]
+    labels, cells = {}, {}
+    for name, own in records.labels.items():
+        first = _first_filled(group, own.codes >= 0, count)
+        _check_agreement(records, name, np.where(own.codes < 0, np.nan, own.codes), first[group], files)
+        labels[name] = pick(own, first)
+    for name, numbers in records.cells.items():
+        first = _first_filled(group, numbers.filled, count)
+        _check_agreement(records, name, numbers.values, first[group], files)
+        cells[name] = numbers.pick(first, origin)
+    return Records(origin, labels, cells)
+
+
+def _check_agreement(records: Records, name: str, values: Floats, first: Ints, files: Sequence[str]) -> None:
+    differs = np.abs(values - values[first]) > 0
+    if name in _IDENTITY and differs.any():
+        here, there = (place(files, int(records.origin[row])) for row in (differs.argmax(), first[differs.argmax()]))
+        raise InputError(
+            f"{here}: this plot has another {name[1:]} than at {there}. Correct one, or if plot ids restart "
+            "in each trial, name columns.trial."
+        )
+
+
+def _repeated(cells: Cells, group: Ints, order: Ints, merged: Cells, name: str, rule: str | None) -> Cells:
+    """Applies the rule to plots with several measures. A fault in any of them is the plot's."""
+    rows = order[cells.filled[order]]
+    measures: dict[int, list[int]] = {}
+    for row in rows[np.bincount(group[rows], minlength=len(merged.values))[group[rows]] > 1].tolist():
+        measures.setdefault(int(group[row]), []).append(row)
+    values, origin, faults = merged.values.copy(), merged.origin.copy(), merged.faults.text()
+    for plot, own in measures.items():
+        bad = [row for row in own if cells.faults.codes[row] >= 0]
+        origin[plot] = cells.origin[bad[0] if bad else own[-(rule == "last")]]
+        if bad:
+            faults[plot] = cells.faults.levels[cells.faults.codes[bad[0]]]
+        elif rule:
+            values[plot] = combine(cells.values[own].tolist(), rule)
+        else:
+            lines = listing((cells.origin[own] % LINES).tolist())
+            faults[plot] = f"trait '{name}': the plot is measured {len(own)} times (lines {lines}). {REPEATS_REMEDY}"
+    return Cells(values, Labels.of_text(faults), origin)
+
+
+def _groups(key: Labels) -> tuple[Ints, int]:
+    """Numbered in order of first appearance."""
+    _, first, group = np.unique(key.codes, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[group], len(first)
+
+
+def collapse(records: Records, rule: str | None, files: Sequence[str]) -> Records:
+    """The traits of a long file, keyed '*name', become columns. First and last go by time stamp, or else by line."""
+    group, count = _groups(_key(records, True, files))
+    merged, stamps = _merge(records, group, count, files), records.labels.get("@timestamp")
+    order = np.arange(len(records))
+    if stamps and (stamps.codes >= 0).all():
+        order = np.argsort(stamps.sorted().codes, kind="stable")
+    for key in [key for key in records.cells if key.startswith("*")]:
+        merged.cells[key[1:]] = _repeated(records.cells[key], group, order, merged.cells.pop(key), key[1:], rule)
+    return merged
+
+
+def join(data: Records, layout: Records, files: Sequence[str], notes: list[str]) -> Records:
+    """Plots that are only in the layout are kept as missing, since they count for the field's extent."""
+    if "@plot" not in data.labels or "@plot" not in layout.labels:
+        raise InputError(f"{listing(files)}: the data and the layout need a plot id in common. Name it in columns.plot.")
+    both = Records.stacked([data, layout])
+    by_trial = "@trial" in data.labels and "@trial" in layout.labels
+    key = _key(both, by_trial, files).codes
+    in_data, in_layout = key[: len(data)], key[len(data) :]
+    first = _first_filled(in_layout, np.ones(len(layout), dtype=bool), key.max() + 1)
+    if (twice := first[in_layout] != np.arange(len(layout))).any():
+        here, there = (place(files, int(layout.origin[row])) for row in (twice.argmax(), first[in_layout[twice][0]]))
+        raise InputError(f"{here}: the plot id is also at {there}. Make ids unique, or name columns.trial.")
+    partner = first[in_data]
+    if (partner < 0).all():
+        raise InputError(f"{listing(files)}: no plot id of the data is in the layout. Name the id in columns.plot.")
+    if (unmatched := partner < 0).any():
+        where = place(files, int(data.origin[unmatched.argmax()]))
+        notes.append(f"{where}: the layout lacks this plot's id ({counted(int(unmatched.sum()), 'plot')} in all)")
+    unscored = np.flatnonzero(~np.isin(in_layout, in_data))
+    if (trial := data.labels.get("@trial")) and not by_trial and len(trial.levels) > 1:
+        unscored = unscored[:0]
+    rows = np.concatenate([np.arange(len(data)), len(data) + partner[~unmatched], len(data) + unscored])
+    group = np.concatenate([np.arange(len(data)), np.flatnonzero(~unmatched), len(data) + np.arange(len(unscored))])
+    joined = _merge(both.take(rows), group, len(data) + len(unscored), files)
+    if trial and not by_trial and len(trial.levels) == 1:
+        joined.labels["@trial"] = Labels(np.zeros(len(joined), dtype=np.intp), trial.levels)
+    return joined
