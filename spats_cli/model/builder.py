@@ -1,12 +1,14 @@
 """Assembles the terms of one fit: genotypes, fixed effects, random factors and the spatial components."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spats_cli import limits
 from spats_cli.arrays import Mask
-from spats_cli.errors import FitError, listing
+from spats_cli.errors import FitError
+from spats_cli.text import listing
 from spats_cli.model import spatial
 from spats_cli.model.fixed import INTERCEPT, Candidate, FixedPart, build_fixed
 from spats_cli.model.screening import Sample
@@ -14,6 +16,7 @@ from spats_cli.model.spatial.component import Component
 from spats_cli.plots import Labels
 from spats_cli.solver.layout import Layout
 from spats_cli.solver.terms import RESIDUAL, Basis, Term
+from spats_cli.spec.model import Spatial
 
 GENOTYPE = "genotype"
 FEWEST_DEGREES_OF_FREEDOM = 3
@@ -47,11 +50,15 @@ class Structure:
     notes: list[str]
 
 
-def build_surface(sample: Sample) -> Surface:
+def build_surface(sample: Sample, rivals: Sequence[Spatial] = ()) -> Surface:
+    """The fixed columns of `rivals` are added, so that the REML likelihoods of all those models compare."""
     n, cells = len(sample.plots), np.prod([len(distinct) for distinct in sample.extent.values()])
     if sample.model.spatial.type == "ar1" and cells > max(EMPTIEST_GRID * n, 10_000):
         raise FitError(f"ar1 needs plots on a grid, but {n:,} plots span {cells:,} cells. Use row and column numbers")
     components = spatial.components(sample.model.spatial, sample.extent)
+    for number, rival in enumerate(rivals):
+        fixed = [component for component in spatial.components(rival, sample.extent) if component.is_fixed]
+        components += [replace(component, name=f"{component.name}#{number}") for component in fixed]
     return Surface(components, [component.term(sample.plots.positions, n) for component in components])
 
 

@@ -14,6 +14,9 @@ class Family(ABC):
     link_name: str
 
     @abstractmethod
+    def link(self, mean: Floats) -> Floats: ...
+
+    @abstractmethod
     def mean(self, predictor: Floats) -> Floats:
         """The inverse link."""
 
@@ -39,6 +42,9 @@ class Family(ABC):
 class Gaussian(Family):
     link_name = "identity"
 
+    def link(self, mean: Floats) -> Floats:
+        return mean
+
     def mean(self, predictor: Floats) -> Floats:
         return predictor
 
@@ -54,6 +60,9 @@ class Gaussian(Family):
 
 class Poisson(Family):
     link_name = "log"
+
+    def link(self, mean: Floats) -> Floats:
+        return xlogy(1, mean)
 
     def mean(self, predictor: Floats) -> Floats:
         return np.exp(np.clip(predictor, -30, 300))
@@ -73,6 +82,9 @@ class Poisson(Family):
 
 class Binomial(Family):
     link_name = "logit"
+
+    def link(self, mean: Floats) -> Floats:
+        return logit(mean)
 
     def mean(self, predictor: Floats) -> Floats:
         return expit(np.clip(predictor, -30, 30))

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from spats_cli import limits
 from spats_cli.arrays import Floats, Ints, Mask
-from spats_cli.errors import FitError, counted, listing
+from spats_cli.errors import FitError
+from spats_cli.text import counted, listing
 from spats_cli.plots import Labels
-from spats_cli.solver.rows import stack
+from spats_cli.solver.rows import compressed, stack
 from spats_cli.solver.terms import Basis, Term
 
 INTERCEPT = "intercept"
@@ -69,6 +69,19 @@ class FixedPart:
     notes: list[str]
 
 
+def within_levels(bases: Sequence[Basis], codes: Ints, absorbed: Mask) -> tuple[Floats, Floats, Floats]:
+    """The columns' cross-products about their means at the absorbed levels, their raw squares, and those means."""
+    n, count = len(codes), len(absorbed)
+    rows = stack(bases, n)
+    gram = rows.gram(np.ones(n))
+    if not absorbed.any():
+        return gram, gram.diagonal(), np.zeros((count, len(gram)))
+    counts = np.bincount(codes, minlength=count)
+    averaging = compressed(codes[:, None], (absorbed[codes] / counts[codes])[:, None], count).T
+    means = rows.like(averaging @ rows.matrix).dense()
+    return gram - (means.T * counts) @ means, gram.diagonal(), means
+
+
 def independent_columns(gram: Floats, squares: Floats) -> tuple[Mask, Floats]:
     """Cholesky in the given order, passing over each column that the earlier ones explain."""
     lower, kept = np.zeros(gram.shape), np.zeros(len(gram), dtype=bool)
@@ -112,13 +125,7 @@ def build_fixed(
     if edges[-1] > limits.DENSE_COLUMNS:
         raise FitError(f"{edges[-1]:,} fixed effects are past the limit of {limits.DENSE_COLUMNS:,}. Use fewer levels")
     bases = [term.basis() for term in candidates]
-    rows = stack(bases, n)
-    gram, counts = rows.gram(np.ones(n)), genotype.counts()
-    squares, means = gram.diagonal().copy(), np.zeros((count, edges[-1]))
-    if is_fixed.any():
-        averaging = sparse.csr_array(((is_fixed / counts)[genotype.codes], (genotype.codes, np.arange(n))), (count, n))
-        means = rows.like(averaging @ rows.matrix).dense()
-        gram = gram - (means.T * counts) @ means
+    gram, squares, means = within_levels(bases, genotype.codes, is_fixed)
     kept, pivots = independent_columns(gram, squares)
 
     group, own = np.zeros(count, dtype=np.intp), np.zeros((1, edges[-1]))
@@ -145,7 +152,9 @@ def build_fixed(
         terms.append(_kept_term(source, basis, kept[columns], own[:, columns], weights.get(source.name), plots))
         rank = terms[-1].rank
         expected = _structural_rank(source.factor, candidates[:number]) if number and source.factor else 1
-        if number and not rank:
+        if source.spatial:
+            pass  # the surface spans the same space without it
+        elif number and not rank:
             notes.append(f"'{source.name}' is aliased with other fixed effects, so it was dropped")
         elif number and rank < expected:
             notes.append(f"{counted(expected - rank, 'aliased effect')} of '{source.name}' had to be dropped")
@@ -154,7 +163,7 @@ def build_fixed(
     if not estimable.all():
         which = counted(int((~estimable).sum()), "genotype mean")
         notes.append(f"{which} cannot be estimated, since genotypes are confounded with {listing(culprits)}")
-    log_det = 2 * np.log(pivots).sum() + np.log(counts[is_fixed]).sum()
+    log_det = 2 * np.log(pivots).sum() + np.log(genotype.counts()[is_fixed]).sum()
     return FixedPart(terms, float(log_det), int(kept.sum() + is_fixed.sum()), group, estimable, notes)
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Mask, level_means, level_ranges
-from spats_cli.errors import FitError, SpatsError, counted, listing
+from spats_cli.arrays import Floats, Ints, Mask, level_means, level_ranges
+from spats_cli.errors import FitError, SpatsError
+from spats_cli.text import counted, listing
 from spats_cli.model.geometry import strays
 from spats_cli.plots import Labels, Plots
 from spats_cli.spec.model import AXES, Model, Settings
@@ -28,6 +29,9 @@ class Sample:
     extent: Mapping[str, Floats]  # the field's distinct positions, on each axis that has more than one
     notes: tuple[str, ...]
     left_out: int
+
+    def take(self, plots: Mask) -> "Sample":
+        return replace(self, plots=self.plots.take(plots))
 
     @property
     def weights(self) -> Floats:
@@ -177,6 +181,8 @@ def _resolve_duplicates(plots: Plots, model: Model, rule: str, notes: list[str])
             f"{plots.where(first)}: duplicate position, row {row:g} and col {col:g}; {shared.sum()} plots share "
             f"positions in all. {_likely_cause(plots, cell, shared)}. Or set 'duplicates' to keep or average"
         )
+    if model.spatial.lacks_nugget and rule == "keep":
+        raise FitError(f"{plots.where(shared)}: plots that share a position need a nugget. Set nugget: true")
     if rule == "keep":
         notes.append(f"{shared.sum()} plots share their position with another, and were kept")
         return plots
@@ -191,7 +197,7 @@ def _resolve_duplicates(plots: Plots, model: Model, rule: str, notes: list[str])
     return averaged.take(np.argsort(first))
 
 
-def _likely_cause(plots: Plots, cell: Floats, shared: Mask) -> str:
+def _likely_cause(plots: Plots, cell: Ints, shared: Mask) -> str:
     def separates(labels: Labels) -> bool:
         return len(np.unique(cell * (len(plots) + 1) + labels.codes)) == len(cell)
 

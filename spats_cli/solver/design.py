@@ -50,7 +50,10 @@ class Design:
         return gram
 
     def forms(self, inverse: BlockMatrix, partners: "Design", partner: Ints) -> tuple[Floats, Floats]:
-        """mᵢ'Σmᵢ and mᵢ'Σnᵢ for each row, where nᵢ is row `partner[i]` of `partners`."""
+        """mᵢ'Σmᵢ and mᵢ'Σnᵢ for each row, where nᵢ is row `partner[i]` of `partners`.
+
+        Where `partner` is -1 the second has no meaning.
+        """
         own, shared = self.border.forms(symmetric(inverse.border), partners.border, partner)
         if self.band is None:
             return own, shared
@@ -61,7 +64,8 @@ class Design:
             own[chunk] += 2 * np.einsum("ij,ij->i", through, border)
             shared[chunk] += np.einsum("ij,ij->i", through, others.border.dense())
             shared[chunk] += np.einsum("ij,ij->i", others.band @ inverse.cross, border)
-        other_band = partners.take(partner).band
+        other_band = scaled(partners.take(partner).band, (partner >= 0).astype(float))
+        other_band.eliminate_zeros()
         first_block = np.minimum(_first_columns(self.band), _first_columns(other_band)) // size
         order = np.argsort(first_block, kind="stable")
         blocks, starts = np.unique(first_block[order], return_index=True)

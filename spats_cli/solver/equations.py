@@ -57,7 +57,7 @@ class Equations:
         plots = plots[np.argsort(layout.codes[plots], kind="stable")]
         pointers = np.searchsorted(layout.codes[plots], np.arange(layout.n_diagonal + 1))
         mixing = sparse.csr_array((weights[plots], plots, pointers), shape=(layout.n_diagonal, layout.n))
-        self.levels = layout.design.combined(mixing)
+        self.levels = layout.design.combined(mixing)  # N, the diagonal block's rows of C
         self.base = self.total
         if (fixed := np.flatnonzero(layout.fixed[: layout.n_diagonal])).size:
             self.base = self.total.copy()
@@ -163,6 +163,12 @@ class Solution:
     def inverse(self) -> BlockMatrix:
         """C⁻¹ on the band and the border."""
         return self.cholesky.selected_inverse()
+
+    @property
+    def band_diagonal(self) -> Floats:
+        """The diagonal of the banded prior's precision."""
+        rows, cols = self.equations.pattern
+        return np.bincount(rows, self.band_entries[0] * (rows == cols))
 
     @property
     def _band_coefficients(self) -> Floats:

@@ -1,0 +1,1 @@
+"""From a fitted model to the statistics that a breeder reads."""

@@ -1,0 +1,73 @@
+"""The field as a raster of bounded size, and the fitted surface on a finer one."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from spats_cli.arrays import Floats, Ints, Mask, level_means
+from spats_cli.inference.residuals import PlotValues
+from spats_cli.model.geometry import lags
+from spats_cli.spec.model import AXES
+from spats_cli.tables import Table
+
+WIDEST_GAP = 12  # cells; a wider one, as a mistyped coordinate makes, is drawn at this width
+EMPTIEST = 8  # cells for each plot; past this, as with surveyed coordinates, cells are merged
+FINE_POINTS = 120
+POLYNOMIAL = "bilinear"
+
+
+class Raster:
+    """One cell for each plot position. `centres` holds the coordinates of the cells on each axis."""
+
+    def __init__(self, positions: Mapping[str, Floats], extent: Mapping[str, Floats], n: int) -> None:
+        self.distinct = [extent.get(axis, positions.get(axis, np.ones(1))[:1]) for axis in AXES]
+        self.steps: list[Floats] = [np.append(0.0, np.minimum(lags(at), WIDEST_GAP).cumsum()) for at in self.distinct]
+        cells = np.prod([steps[-1] + 1 for steps in self.steps])
+        if cells > max(EMPTIEST * n, 20_000):
+            self.steps = [steps * np.round(steps[-1] * np.sqrt(n / cells)) / (steps[-1] or 1) for steps in self.steps]
+        self.shape = round(self.steps[0][-1]) + 1, round(self.steps[1][-1]) + 1
+        self.centres = [self._coordinates(axis, np.arange(self.shape[axis]) * 1.0) for axis in (0, 1)]
+        at = [positions.get(axis, np.ones(n)) for axis in AXES]
+        self.placed = ~np.isnan(at[0] + at[1])
+        rows, cols = (np.interp(at[a][self.placed], self.distinct[a], self.steps[a]).round().astype(int) for a in (0, 1))
+        self.cell: Ints = rows * self.shape[1] + cols
+
+    def _coordinates(self, axis: int, steps: Floats) -> Floats:
+        return np.interp(steps, self.steps[axis], self.distinct[axis])
+
+    def of(self, values: Floats) -> Floats:
+        """The plots' values by cell, with NaN where there is no plot."""
+        return level_means(self.cell, values[self.placed], self.shape[0] * self.shape[1]).reshape(self.shape)
+
+    def fine(self) -> tuple[Floats, Floats, Mask]:
+        """The rows and columns of a finer grid, and which of its points lie within the planted area."""
+        planted = ~np.isnan(self.of(np.zeros(len(self.placed))))
+        inside = np.ones(self.shape, dtype=bool)
+        for axis in (0, 1):
+            before, after = planted.cumsum(axis), np.flip(np.flip(planted, axis).cumsum(axis), axis)
+            inside &= ((before > 0) & (after > 0)) | ~planted.any(axis, keepdims=True)
+        # Each cell is cut into an odd number of parts, so that its centre is on the grid.
+        cuts = [1 if size == 1 else -(-FINE_POINTS // size) | 1 for size in self.shape]
+        rows, cols = (self._coordinates(a, (np.arange(self.shape[a] * cuts[a]) + 0.5) / cuts[a] - 0.5) for a in (0, 1))
+        return rows, cols, inside.repeat(cuts[0], axis=0).repeat(cuts[1], axis=1)
+
+
+def surface_parts(values: PlotValues, raster: Raster) -> dict[str, Floats]:
+    """Each component on the fine grid, with the fixed ones summed. Together they make the centred trend."""
+    fit, (rows, cols, inside) = values.fit, raster.fine()
+    parts = {POLYNOMIAL: np.where(inside, -values.trend_level, np.nan)}
+    for component in fit.structure.surface.components:
+        if component.name in fit.layout.places:
+            grid = component.on_grid(fit.layout.raw_coefficients(component.name, fit.solution.coefficients), rows, cols)
+            name = POLYNOMIAL if component.is_fixed else component.name
+            parts[name] = parts.get(name, 0.0) + np.where(inside, grid, np.nan)
+    return parts
+
+
+def trend_grid(values: PlotValues, raster: Raster) -> Table:
+    rows, cols, inside = raster.fine()
+    trend = np.sum(list(surface_parts(values, raster).values()), axis=0)
+    # The grid's outer half cells repeat the edge plots' coordinates.
+    row, col = np.nonzero(inside & np.outer(*(np.diff(at, prepend=-np.inf) > 0 for at in (rows, cols))))
+    axes = {"row": rows[row], "col": cols[col]}
+    return {axis: axes[axis] for axis in values.fit.sample.plots.positions} | {"trend": trend[row, col]}

@@ -1,0 +1,85 @@
+"""Decides which models one trait of one trial needs, and fits them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spats_cli.errors import FitError
+from spats_cli.text import counted
+from spats_cli.inference.fit import Fit, fit_model
+from spats_cli.inference.residuals import plot_values, worst_outliers
+from spats_cli.model.builder import Saturated, Surface, build, build_surface, check_mask
+from spats_cli.model.screening import Sample
+from spats_cli.model.separation import without_extreme_levels
+from spats_cli.spec.model import Settings, Spatial
+from spats_cli.tables import Table
+
+MOST_REMOVAL_ROUNDS = 10
+MOST_REMOVED = 0.1  # of the plots
+
+
+class Fitter:
+    """Holds the sample, which loses plots if outliers are removed, and what the fits have to say."""
+
+    def __init__(self, sample: Sample, settings: Settings, rivals: Sequence[Spatial] = ()) -> None:
+        self.sample, self.settings, self.rivals = sample, settings, rivals
+        self.notes = list(sample.notes)
+        self.removed: list[Table] = []
+        self._surface: Surface | None = None
+
+    def fit_all(self) -> dict[str, Fit]:
+        """By kind. The first is the one for diagnostics: random if there is one, as it can judge every plot."""
+        first, *others = self._kinds()
+        fits = {first: self._without_outliers(first)}
+        for kind in others if fits[first].estimate.converged else ():
+            try:
+                fits[kind] = self._fit(kind, fits[first].estimate.ratios)
+            except Saturated as error:
+                self.notes.append(f"there are no BLUEs, because with fixed genotypes there are {error}")
+        return fits
+
+    def without_surface(self, fit: Fit) -> Fit | None:
+        """The same model with no spatial term, if it has one and can do without."""
+        if not fit.structure.surface.terms:
+            return None
+        sample = replace(fit.sample, model=fit.sample.model.model_copy(update={"spatial": Spatial(type="none")}))
+        try:
+            plain = fit_model(build(sample, fit.kind, Surface([], [])), self.settings.control)
+        except FitError:
+            return None
+        return plain if plain.estimate.converged else None
+
+    def _kinds(self) -> list[str]:
+        wanted = self.sample.model.genotype
+        if wanted in ("both", "random") and (~check_mask(self.sample)).sum() < 2:
+            self.notes.append("fewer than two genotypes are not checks, so all were fitted as fixed")
+            return ["fixed"]
+        return ["random", "fixed"] if wanted == "both" else [wanted]
+
+    def _fit(self, kind: str, start: Mapping[str, float] | None = None) -> Fit:
+        sample, notes = without_extreme_levels(self.sample, kind)
+        if sample is self.sample:
+            surface = self._surface = self._surface or build_surface(sample, self.rivals)
+        else:
+            surface = build_surface(sample, self.rivals)
+        structure = build(sample, kind, surface)
+        return fit_model(replace(structure, notes=notes + structure.notes), self.settings.control, start)
+
+    def _without_outliers(self, kind: str) -> Fit:
+        fit, n = self._fit(kind), len(self.sample.plots)
+        for _ in range(MOST_REMOVAL_ROUNDS if self.settings.outliers.action == "remove" else 0):
+            values = plot_values(fit, self.settings.outliers.limit)
+            worst = worst_outliers(values)
+            if not worst.any() or not fit.estimate.converged:
+                break
+            if n - len(self.sample.plots) + worst.sum() > max(MOST_REMOVED * n, 2):
+                self.notes.append(f"removal stopped short of {MOST_REMOVED:.0%} of the plots: check the trait's scale")
+                break
+            self.removed.append(values.outliers(worst, "removed"))
+            self.sample = self.sample.take(~np.isin(self.sample.plots.number, fit.sample.plots.number[worst]))
+            self._surface = None
+            fit = self._fit(kind)
+        if count := n - len(self.sample.plots):
+            self.notes.append(f"removed {counted(count, 'outlier')} and refitted")
+        return fit

@@ -1,0 +1,102 @@
+"""The genotype table, which sets the fixed and the random fit side by side."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from spats_cli.arrays import Floats, Ints, Mask, level_means
+from spats_cli.inference.predictions import Predictions
+from spats_cli.model.builder import check_mask
+from spats_cli.model.families import FAMILIES
+from spats_cli.model.screening import Sample
+from spats_cli.model.separation import extreme_levels
+from spats_cli.tables import Table
+
+NAMES = {"fixed": "blue", "random": "blup"}
+
+
+def leading(predictions: Mapping[str, Predictions]) -> Predictions | None:
+    """The predictions that rank the genotypes: BLUPs, unless there are none or they are all alike."""
+    found = (predictions[kind] for kind in ("random", "fixed") if kind in predictions)
+    return next((each for each in found if each.estimable.any() and not each.is_flat), None)
+
+
+def ranks(values: Floats, better: str) -> Floats:
+    """1 for the best. Values that differ only by rounding share a rank."""
+    known, result = ~np.isnan(values), np.full(len(values), np.nan)
+    merits = values[known] * (1 if better == "lower" else -1)
+    if merits.size:
+        result[known] = np.searchsorted(np.sort(merits), merits - 1e-9 * np.ptp(merits)) + 1
+    return result
+
+
+def places(predictions: Predictions, sample: Sample) -> Ints:
+    """Where a fit's genotypes stand among the sample's, of which it may have had to leave some out."""
+    own, every = predictions.fit.sample.plots.genotype, sample.plots.genotype
+    assert own and every
+    if len(own.levels) == len(every.levels):
+        return np.arange(len(own.levels))
+    numbers = {name: number for number, name in enumerate(every.levels)}
+    return np.array([numbers[name] for name in own.levels])
+
+
+def _columns(predictions: Predictions) -> dict[str, Floats]:
+    fit, name, means = predictions.fit, NAMES[predictions.fit.kind], predictions.means
+    errors = np.sqrt(predictions.variances)
+    half_width = fit.quantile(0.025) * errors
+    columns = {name: means, f"{name}_se": errors}
+    columns |= {f"{name}_lower": means - half_width, f"{name}_upper": means + half_width}
+    if not fit.is_gaussian:
+        columns[f"{name}_response"] = fit.family.mean(means)
+    if fit.kind == "fixed":
+        return columns | {"weight": predictions.stage_two_weights()}
+    genetic = predictions.genetic_variance
+    varies = np.sign(genetic)  # NaN for checks, which have no random effect
+    return columns | {
+        "blup_effect": varies * predictions.effects + 0.0,
+        "blup_effect_se": varies * np.sqrt(predictions.effect_variances),
+        "reliability": varies * np.maximum(1 - predictions.effect_variances / np.where(genetic > 0, genetic, 1), 0),
+    }
+
+
+def _against_checks(predictions: Predictions, is_check: Mask) -> dict[str, Floats]:
+    checks = is_check & predictions.estimable
+    if not checks.any():
+        return {}
+    differences, variances = predictions.against(checks)
+    means = predictions.fit.family.mean(predictions.means)
+    level = means[checks].mean()
+    percent = 100 * means / (level if level > 0 else np.nan)
+    return {"vs_checks": differences, "vs_checks_se": np.sqrt(variances), "percent_of_checks": percent}
+
+
+def genotype_table(sample: Sample, predictions: Mapping[str, Predictions], better: str) -> Table:
+    genotype = sample.plots.genotype
+    assert genotype
+    count, is_check, leader = len(genotype.levels), check_mask(sample), leading(predictions)
+    totals = sample.plots.numbers[sample.model.totals] if sample.model.totals else np.ones(len(sample.plots))
+    raw = level_means(genotype.codes, sample.plots.response, count) / level_means(genotype.codes, totals, count)
+    table: Table = {"genotype": genotype.levels, "n_plots": genotype.counts(), "raw_mean": raw, "is_check": is_check}
+    notes = np.full(count, "", dtype=object)
+    for each in predictions.values():
+        place, columns = places(each, sample), _columns(each)
+        if each is leader:
+            columns |= {"rank": ranks(each.means, better)} | _against_checks(each, is_check[place])
+        for name, values in columns.items():
+            table[name] = np.full(count, np.nan)
+            table[name][place] = values
+        notes[place[~each.estimable]] += f"its {NAMES[each.fit.kind].upper()} is confounded with a fixed term; "
+    for levels, end in extreme_levels(FAMILIES[sample.model.family], genotype, sample.response):
+        notes[levels] += f"every plot is at {'its total' if end else 'zero'}, so it has no finite fixed effect; "
+        if "blue_response" in table:
+            table["blue_response"][levels] = end
+    return table | {"note": [note.removesuffix("; ") for note in notes]}
+
+
+def covariance_table(predictions: Predictions) -> Table:
+    """One triangle of the predictions' covariance."""
+    genotype = predictions.fit.sample.plots.genotype
+    assert genotype
+    names = np.array(genotype.levels, dtype=object)[predictions.estimable]
+    first, second = np.triu_indices(len(names))
+    return {"genotype": names[first], "other": names[second], "covariance": predictions.covariance()[first, second]}

@@ -1,0 +1,121 @@
+"""What a fit says about each plot: fitted value, trend, residuals, and whether it is an outlier."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spats_cli.arrays import Floats, Mask
+from spats_cli.inference.fit import Fit
+from spats_cli.inference.predictions import baselines
+from spats_cli.model.builder import GENOTYPE
+from spats_cli.tables import Table
+
+FALSE_ALARMS = 0.05  # the chance that a trial without outliers has one flagged
+FULL_LEVERAGE = 1e-8  # 1 − h below this: the plot determines its own fitted value
+
+
+@dataclass(frozen=True)
+class PlotValues:
+    fit: Fit
+    fitted: Floats
+    trend: Floats  # centred, on the link scale
+    trend_level: float  # what centring took off
+    corrected: Floats
+    deviance_residuals: Floats
+    studentised: Floats
+    limit: float
+
+    @property
+    def residuals(self) -> Floats:
+        return self.fit.sample.response - self.fitted
+
+    @property
+    def is_outlier(self) -> Mask:
+        return np.abs(self.studentised) > self.limit
+
+    @property
+    def spatial_share(self) -> float:
+        if not self.fit.structure.surface.terms:
+            return np.nan
+        return float(self.trend.var() / self.fit.solution.equations.response.var())
+
+    def table(self) -> Table:
+        plots = self.fit.sample.plots
+        table = {
+            **plots.positions,
+            "observed": self.fit.sample.response,
+            "fitted": self.fitted,
+            "residual": self.residuals,
+            "trend": self.trend,
+            "corrected": self.corrected,
+            "studentised": self.studentised,
+            "outlier": self.is_outlier,
+            "record": plots.number,
+            "line": plots.line,
+        }
+        if not self.fit.is_gaussian:
+            table["deviance_residual"] = self.deviance_residuals
+        return table | ({"genotype": plots.genotype.text()} if plots.genotype else {})
+
+    def outliers(self, which: Mask, action: str) -> Table:
+        """The worst first."""
+        chosen = np.flatnonzero(which)
+        chosen = chosen[np.argsort(-np.abs(self.studentised[chosen]).round(6), kind="stable")]
+        table = self.table() | {"file": self.fit.sample.plots.file.text()} if chosen.size else {}
+        table = {name: [values[plot] for plot in chosen] for name, values in table.items()}
+        return table | {"action": [action] * len(chosen), "limit": [self.limit] * len(chosen)}
+
+
+def _studentise(fit: Fit, deviance_residuals: Floats) -> Floats:
+    """The t statistic for a shift in one plot's mean, with the residual variance estimated without that plot."""
+    free = 1 - fit.leverages
+    inner = deviance_residuals / np.sqrt(fit.scale * np.where(free > FULL_LEVERAGE, free, np.nan))
+    if not fit.is_gaussian:
+        return inner
+    dof = fit.solution.dof
+    inner = inner * np.sqrt(fit.scale / fit.solution.scale)
+    return inner * np.sqrt((dof - 1) / np.maximum(dof - inner**2, 1e-9))
+
+
+def _own_levels(fit: Fit) -> Floats:
+    """Each plot's predictor with all but its genotype at the values used in predictions."""
+    coefficients, fixed, genotype = fit.solution.coefficients, fit.structure.fixed, fit.sample.plots.genotype
+    levels = (fit.centre + baselines(fit) @ coefficients)[fixed.group]
+    if fit.kind == "none" or not genotype:
+        return np.full(fit.layout.n, levels[0])
+    return np.where(fixed.estimable, levels + coefficients[fit.layout.places[GENOTYPE]], np.nan)[genotype.codes]
+
+
+def plot_values(fit: Fit, limit: float | None) -> PlotValues:
+    layout, sample, family, solution = fit.layout, fit.sample, fit.family, fit.solution
+    response, trend = sample.response, np.zeros(layout.n)
+    predictor = fit.centre + sample.offset + layout.times(solution.coefficients)
+    for term in fit.structure.surface.terms:
+        if term.name in layout.places:
+            trend += term.basis.times(layout.raw_coefficients(term.name, solution.coefficients))
+    level = float(trend.mean())
+    errors = family.deviance_residuals(response, family.mean(predictor), sample.weights)
+    studentised = _studentise(fit, errors)
+    if fit.has_field and fit.at_boundary[layout.residual] and fit.is_gaussian:
+        # With no nugget the field passes through every plot. What its neighbours do not predict, (Λu)ᵢ/Λᵢᵢ, is
+        # then the residual, and Λu = Z'We.
+        rough = sample.weights * solution.residuals * fit.field_given_neighbours
+        predictor, trend = predictor - rough, trend - rough
+        errors = family.deviance_residuals(response, predictor, sample.weights)
+    corrected = family.mean(family.link(response) - predictor + _own_levels(fit))
+    for there, end in family.extremes(response):
+        corrected[there] = end
+    testable = max(int((~np.isnan(studentised)).sum()), 1)
+    limit = limit or fit.quantile(FALSE_ALARMS / 2 / testable, solution.dof - 1)
+    return PlotValues(fit, family.mean(predictor), trend - trend.mean(), level, corrected, errors, studentised, limit)
+
+
+def worst_outliers(values: PlotValues) -> Mask:
+    """The worst outlier of each genotype, since one bad plot also pushes its replicates over the limit."""
+    genotype, chosen = values.fit.sample.plots.genotype, values.is_outlier
+    if values.fit.kind == "none" or not genotype:
+        return chosen
+    sizes, worst = np.where(chosen, np.abs(values.studentised), 0.0), np.zeros(len(genotype.levels))
+    np.maximum.at(worst, genotype.codes, sizes)
+    # Two replicates of a fixed genotype are equally suspect, and then both go.
+    return chosen & (sizes >= worst[genotype.codes] * (1 - 1e-6))

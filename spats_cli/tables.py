@@ -1,0 +1,47 @@
+"""The result tables and their columns, which docs/results.md defines. Every table starts with `trial, trait`."""
+
+from typing import Any
+
+Table = dict[str, Any]  # column name → list or array
+Row = dict[str, Any]
+
+OK, SKIPPED, FAILED = "ok", "skipped", "failed"
+
+_COLUMNS = {
+    "summary": """status message n n_genotypes mean heritability heritability_cullis cv_percent mean_sed lsd
+        n_outliers n_removed n_left_out spatial_share efficiency moran_i ranked_by better link stale""",
+    "genotypes": """genotype n_plots blue blue_se blup blup_se blup_effect blup_effect_se rank raw_mean reliability
+        blue_lower blue_upper blup_lower blup_upper blue_response blup_response
+        is_check vs_checks vs_checks_se percent_of_checks weight note""",
+    "variance_components": "fit term estimate std_error log10_lambda at_boundary",
+    "effective_dimensions": "fit term effective model nominal ratio type",
+    "fits": "fit n deviance iterations converged model aic error_variance error_df",
+    "plots": """fit row col genotype observed fitted residual trend corrected deviance_residual studentised outlier
+        record line""",
+    "fixed_effects": "fit term level estimate std_error",
+    "wald_tests": "fit term df wald f_value p_value",
+    "random_effects": "fit term level blup std_error",
+    "outliers": "action file line record row col genotype observed fitted studentised limit",
+    "covariance": "fit genotype other covariance",
+    "trend_grid": "fit row col trend",
+    "comparison": """candidate status aic delta_aic deviance n_parameters residual_variance heritability mean_sed
+        rank_agreement model message""",
+}
+COLUMNS = {name: ("trial", "trait", *columns.split()) for name, columns in _COLUMNS.items()}
+ON_REQUEST = ("covariance", "trend_grid")
+TRIAL_TABLES = tuple(name for name in COLUMNS if name not in ("summary", "comparison"))
+
+FLAGS = {"stale", "is_check", "at_boundary", "converged", "outlier"}
+_WORDS = "trial trait status message ranked_by better link genotype note fit term type level action file other candidate"
+
+
+def is_text(table: str, column: str) -> bool:
+    return column in _WORDS.split() or (column == "model" and table != "effective_dimensions")
+
+
+def from_rows(rows: list[Row]) -> Table:
+    return {column: [row.get(column) for row in rows] for column in dict.fromkeys(key for row in rows for key in row)}
+
+
+def length(table: Table) -> int:
+    return len(next(iter(table.values()), ()))
