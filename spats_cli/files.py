@@ -3,10 +3,12 @@
 import codecs
 import glob
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from spats_cli import limits
 from spats_cli.errors import InputError
+from spats_cli.text import printable
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,6 +33,13 @@ def find_files(patterns: Sequence[str], folder: Path) -> list[Path]:
             raise InputError(f"no file matches {path}. Paths are relative to the spec's folder.")
         found |= {match.resolve(): match for match in matches}
     return list(found.values())
+
+
+def read_files(patterns: Sequence[str], folder: Path) -> Iterator[tuple[str, bytes]]:
+    """The contents of data files, each with its name as the spec would give it."""
+    for path in find_files(patterns, folder):
+        name = path.relative_to(folder) if path.is_relative_to(folder) else path
+        yield printable(name.as_posix()), read_bytes(path, limits.FILE_BYTES)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

@@ -6,6 +6,7 @@ Table = dict[str, Any]  # column name → list or array
 Row = dict[str, Any]
 
 OK, SKIPPED, FAILED = "ok", "skipped", "failed"
+HERITABILITY_NOTE = "heritability is for genotype effects on the"  # starts the one message that is not a problem
 
 _COLUMNS = {
     "summary": """status message n n_genotypes mean heritability heritability_cullis cv_percent mean_sed lsd
@@ -29,14 +30,16 @@ _COLUMNS = {
 }
 COLUMNS = {name: ("trial", "trait", *columns.split()) for name, columns in _COLUMNS.items()}
 ON_REQUEST = ("covariance", "trend_grid")
-TRIAL_TABLES = tuple(name for name in COLUMNS if name not in ("summary", "comparison"))
+STACKED = ("summary", "genotypes", "outliers")
+TRIAL_TABLES = tuple(name for name in COLUMNS if name != "comparison")
 
 FLAGS = {"stale", "is_check", "at_boundary", "converged", "outlier"}
-_WORDS = "trial trait status message ranked_by better link genotype note fit term type level action file other candidate"
+_WORDS = {"trial", "trait", "status", "message", "ranked_by", "better", "link", "genotype", "note", "fit", "term"}
+_WORDS |= {"type", "level", "action", "file", "other", "candidate"}
 
 
 def is_text(table: str, column: str) -> bool:
-    return column in _WORDS.split() or (column == "model" and table != "effective_dimensions")
+    return column in _WORDS or (column == "model" and table != "effective_dimensions")
 
 
 def from_rows(rows: list[Row]) -> Table:

@@ -5,6 +5,12 @@ import re
 from collections.abc import Iterable, Sequence
 
 _DIGITS = re.compile(r"[0-9]+")
+_UNPRINTABLE = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\u202a-\\u202e\\u2066-\\u2069\\ud800-\\udfff]")
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that a name cannot steer a terminal."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def natural(name: str) -> tuple[str, str]:

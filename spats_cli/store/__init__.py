@@ -1,0 +1,1 @@
+"""The results folder: its files, its manifest, and changing it safely. Nothing here needs NumPy."""

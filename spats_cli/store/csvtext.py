@@ -1,0 +1,72 @@
+"""Result tables as CSV text, and back."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from spats_cli.tables import COLUMNS, FLAGS, Table, is_text, length
+
+Record = dict[str, str]  # a row as it is written
+
+# Text that already starts with apostrophes gets one more, so that escaping can be undone.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NUMBER = re.compile(r"[-+]\d+(\.\d+)?")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+
+
+def _is_formula(text: str) -> bool:
+    return bool(_FORMULA.match(text)) and not _NUMBER.fullmatch(text)
+
+
+def _text_cell(text: str | None, escape: bool) -> str:
+    text = f"'{text}" if text and escape and _is_formula(text) else text or ""
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _cells(table: str, column: str, values: Any, escape: bool) -> list[str]:
+    values = values.tolist() if hasattr(values, "tolist") else values
+    if is_text(table, column):
+        cells = {text: _text_cell(text, escape) for text in set(values)}
+        return [cells[text] for text in values]
+    if column in FLAGS:
+        return ["true" if value else "false" for value in values]
+    # Surveyed coordinates need more digits than any estimate has. Adding zero turns -0 into 0.
+    form = "%.12g" if column in ("row", "col") else "%.8g"
+    return [form % (value + 0) if value is not None and value == value else "" for value in values]
+
+
+def header(table: str) -> str:
+    return ",".join(COLUMNS[table]) + "\n"
+
+
+def render(table: str, trial: str, trait: str, parts: Iterable[Table], escape: bool) -> str:
+    """The lines of one trial and trait, without the header."""
+    start, lines = f"{_text_cell(trial, escape)},{_text_cell(trait, escape)},", []
+    for part in parts:
+        empty = [""] * length(part)
+        columns = [_cells(table, name, part[name], escape) if name in part else empty for name in COLUMNS[table][2:]]
+        lines += [f"{start}{','.join(cells)}\n" for cells in zip(*columns, strict=True)]
+    return "".join(lines)
+
+
+def render_records(table: str, records: Iterable[Mapping[str, str]], escape: bool) -> str:
+    columns = [(name, is_text(table, name)) for name in COLUMNS[table]]
+    return "".join(
+        ",".join(_text_cell(record.get(name), escape) if text else record.get(name, "") for name, text in columns) + "\n"
+        for record in records
+    )
+
+
+def parse(table: str, text: str, escaped: bool) -> list[Record]:
+    """Columns that the file lacks, as one from an earlier release may, are empty."""
+    lines = csv.reader(io.StringIO(text, newline=""))
+    names: Sequence[str] = next(lines, [])
+    empty = dict.fromkeys(COLUMNS[table], "")
+    records = [empty | dict(zip(names, cells, strict=False)) for cells in lines if cells]
+    for name in (name for name in names if escaped and "'" in text and is_text(table, name)):
+        for record in records:
+            if record[name].startswith("'") and _is_formula(record[name][1:]):
+                record[name] = record[name][1:]
+    return records
