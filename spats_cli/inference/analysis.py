@@ -23,7 +23,7 @@ from spats_cli.inference.views import Views, make_views
 from spats_cli.model.screening import NothingToFit, screen
 from spats_cli.plots import Plots
 from spats_cli.spec.model import Settings, Spatial
-from spats_cli.tables import FAILED, OK, SKIPPED, Row, Table, from_rows, length
+from spats_cli.tables import FAILED, HERITABILITY_NOTE, OK, SKIPPED, Row, Table, from_rows, length
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class _Analyst:
                 self.notes.append("the genetic variance is zero, so the BLUPs do not separate the genotypes")
             if not random.fit.is_gaussian:
                 link = random.fit.family.link_name
-                self.notes.append(f"heritability is for genotype effects on the {link} scale, at this trial's mean")
+                self.notes.append(f"{HERITABILITY_NOTE} {link} scale, at this trial's mean")
         for each in predictions.values() if self.settings.output.covariance else ():
             if each.estimable.sum() <= limits.COVARIANCE_GENOTYPES:
                 self._add("covariance", each.fit, covariance_table(each))

@@ -1,0 +1,58 @@
+"""What local processes and a cluster have in common."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+
+@dataclass(frozen=True)
+class Job:
+    key: tuple[str, str]  # trial and trait
+    function: Callable[[Any], Any]
+    argument: Any
+    memory: int = 0  # an estimate, in bytes
+
+
+@dataclass(frozen=True)
+class Lost:
+    """In place of the result of a job that crashed."""
+
+    message: str
+    details: str = ""  # for the log
+
+
+class Executor(Protocol):
+    def results(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
+        """Results as they come. Jobs are drawn only as workers fall free, so few are in memory at once."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where the fits run."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    wait: float = 600.0  # seconds that a cluster may be without workers
+
+    def start(self) -> AbstractContextManager[Executor]:
+        if self.scheduler:
+            from spats_cli.batch.cluster import connected
+
+            return connected(self.scheduler, self.wait)
+        from spats_cli.batch.pool import Pool
+
+        return Pool(self.jobs)
+
+
+def attempt(job: Job) -> Any:
+    """Runs in a worker. Whatever goes wrong fails this job alone."""
+    try:
+        return job.function(job.argument)
+    except MemoryError:
+        return Lost("the fit ran out of memory. Use fewer --jobs, or fewer model.spatial.segments")
+    except Exception as error:
+        import traceback
+
+        message = f"spats has a fault ({type(error).__name__}: {error}). Please report it, with the --log-file"
+        return Lost(message, traceback.format_exc())
