@@ -1,7 +1,6 @@
 """The problems that spats reports to its users, as opposed to bugs."""
 
 
-
 class SpatsError(Exception):
     """A problem whose message says what is wrong and what to do."""
 

@@ -6,7 +6,9 @@ Table = dict[str, Any]  # column name → list or array
 Row = dict[str, Any]
 
 OK, SKIPPED, FAILED = "ok", "skipped", "failed"
-HERITABILITY_NOTE = "heritability is for genotype effects on the"  # starts the one message that is not a problem
+# The two messages that are not problems.
+NOT_SCORED = "the trait was not scored in this trial"
+HERITABILITY_NOTE = "heritability is for genotype effects on the"
 
 _COLUMNS = {
     "summary": """status message n n_genotypes mean heritability heritability_cullis cv_percent mean_sed lsd

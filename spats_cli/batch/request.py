@@ -1,15 +1,38 @@
 """What a command was asked to analyse."""
 
 import json
+import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from spats_cli import limits
+from spats_cli.errors import InputError
 from spats_cli.files import read_bytes
+from spats_cli.loader.names import matching
 from spats_cli.store.manifest import checksum
+from spats_cli.text import suggestion
 from spats_cli.version import program
 
+log = logging.getLogger("spats")
 FIGURE_LEVELS = ("none", "map", "all")
+
+
+def announce(assumptions: list[str], warnings: list[str]) -> None:
+    for assumption in assumptions:
+        log.info("assumed %s", assumption)
+    for warning in warnings:
+        log.warning("%s", warning)
+
+
+def chosen(option: str, wanted: Sequence[str], known: Sequence[str]) -> list[str]:
+    """The known names that a command-line option picks; all of them if it is not given."""
+    picked = set()
+    for name in wanted:
+        if not (found := matching(name, known)):
+            raise InputError(f"--{option} {name}: there is no such {option}. {suggestion(name, known)}")
+        picked.update(found)
+    return [name for number, name in enumerate(known) if number in picked or not wanted]
 
 
 @dataclass(frozen=True)

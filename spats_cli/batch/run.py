@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from spats_cli.batch.executor import Workers
-from spats_cli.batch.request import Request
+from spats_cli.batch.request import Request, announce
 from spats_cli.errors import InputError
 from spats_cli.files import read_files
 from spats_cli.store.holding import held
@@ -28,13 +28,6 @@ def _is_current(previous: Stored, request: Request, digest: str) -> bool:
         return False
 
 
-def announce(assumptions: list[str], warnings: list[str]) -> None:
-    for assumption in assumptions:
-        log.info("assumed %s", assumption)
-    for warning in warnings:
-        log.warning("%s", warning)
-
-
 def run(request: Request, folder: Path, workers: Workers, progress: Callable[[int, int], None]) -> Stored:
     with held(folder) as previous:
         digest = request.digest()
@@ -49,5 +42,4 @@ def run(request: Request, folder: Path, workers: Workers, progress: Callable[[in
             from spats_cli.batch.update import Update
 
             study = Study.load(request)
-            announce(study.assumptions, study.dataset.notes)
             return Update(study, request, previous, progress).perform(executor, digest)

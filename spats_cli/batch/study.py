@@ -3,27 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from spats_cli.batch.request import Request
+from spats_cli.batch.request import Request, announce, chosen
 from spats_cli.batch.tasks import Task
-from spats_cli.errors import InputError
 from spats_cli.files import read_files
 from spats_cli.loader.dataset import Dataset
-from spats_cli.loader.names import matching
-from spats_cli.loader.proposal import assume
+from spats_cli.loader.survey import assume
 from spats_cli.spec.reader import SpecFile, read_spec
 from spats_cli.spec.schema import Spec
 from spats_cli.store.manifest import checksum
-from spats_cli.text import suggestion
-
-
-def chosen(option: str, wanted: Sequence[str], known: Sequence[str]) -> list[str]:
-    """The known names that a command-line option picks; all of them if it is not given."""
-    picked = set()
-    for name in wanted:
-        if not (found := matching(name, known)):
-            raise InputError(f"--{option} {name}: there is no such {option}. {suggestion(name, known)}")
-        picked.update(found)
-    return [name for number, name in enumerate(known) if number in picked or not wanted]
 
 
 @dataclass(frozen=True)
@@ -49,6 +36,7 @@ class Study:
         dataset = Dataset.read(source, recorded(spec.data), recorded(spec.layout))
         trials = chosen("trial", request.trials, list(dataset.trials))
         traits = chosen("trait", request.traits, [trait.name for trait in spec.traits])
+        announce(assumptions, dataset.notes)
         return cls(source, dataset, inputs, assumptions, trials, traits, request.figures or spec.output.figures)
 
     @property

@@ -1,7 +1,7 @@
 """The whole analysis of one trait of one trial."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,7 +22,7 @@ from spats_cli.inference.residuals import PlotValues, plot_values
 from spats_cli.inference.views import Views, make_views
 from spats_cli.model.screening import NothingToFit, screen
 from spats_cli.plots import Plots
-from spats_cli.spec.model import Settings, Spatial
+from spats_cli.spec.model import Settings
 from spats_cli.tables import FAILED, HERITABILITY_NOTE, OK, SKIPPED, Row, Table, from_rows, length
 
 
@@ -35,13 +35,26 @@ class Analysis:
     views: Views | None = None
 
 
-def analyse_trait(plots: Plots, settings: Settings, rivals: Sequence[Spatial] = ()) -> Analysis:
+def analyse_trait(plots: Plots, settings: Settings) -> Analysis:
     try:
         with one_thread():
-            return _Analyst(Fitter(screen(plots, settings), settings, rivals)).analysis()
+            return _Analyst(Fitter(screen(plots, settings), settings)).analysis()
     except (NothingToFit, FitError) as error:
-        status = FAILED if isinstance(error, FitError) else SKIPPED
-        return Analysis({"status": status, "message": str(error), "n": int((~np.isnan(plots.response)).sum())})
+        return Analysis(unfitted(error) | {"n": int((~np.isnan(plots.response)).sum())})
+
+
+def rehearse_trait(plots: Plots, settings: Settings) -> Row:
+    """The status and message that can be known without a fit."""
+    try:
+        fitter = Fitter(screen(plots, settings), settings)
+        fitter.rehearse()
+    except (NothingToFit, FitError) as error:
+        return unfitted(error)
+    return {"status": OK, "message": "; ".join(dict.fromkeys(fitter.notes))}
+
+
+def unfitted(error: NothingToFit | FitError) -> Row:
+    return {"status": FAILED if isinstance(error, FitError) else SKIPPED, "message": str(error)}
 
 
 class _Analyst:

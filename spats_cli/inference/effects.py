@@ -47,7 +47,10 @@ def _wald(fit: Fit, terms: list[FixedTerm]) -> float:
         return 0.0
     place = np.concatenate([fit.layout.places[term.source.name] for term in terms])
     inside = place - fit.layout.border_start
-    effects, covariance = fit.solution.coefficients[place], symmetric(fit.solution.inverse.border[np.ix_(inside, inside)])
+    effects, covariance = (
+        fit.solution.coefficients[place],
+        symmetric(fit.solution.inverse.border[np.ix_(inside, inside)]),
+    )
     return float(effects @ np.linalg.solve(covariance, effects) / fit.scale)
 
 

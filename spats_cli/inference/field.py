@@ -29,7 +29,9 @@ class Raster:
         self.centres = [self._coordinates(axis, np.arange(self.shape[axis]) * 1.0) for axis in (0, 1)]
         at = [positions.get(axis, np.ones(n)) for axis in AXES]
         self.placed = ~np.isnan(at[0] + at[1])
-        rows, cols = (np.interp(at[a][self.placed], self.distinct[a], self.steps[a]).round().astype(int) for a in (0, 1))
+        rows, cols = (
+            np.interp(at[a][self.placed], self.distinct[a], self.steps[a]).round().astype(int) for a in (0, 1)
+        )
         self.cell: Ints = rows * self.shape[1] + cols
 
     def _coordinates(self, axis: int, steps: Floats) -> Floats:

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from spats_cli.errors import FitError
-from spats_cli.text import counted
 from spats_cli.inference.fit import Fit, fit_model
 from spats_cli.inference.residuals import plot_values, worst_outliers
-from spats_cli.model.builder import Saturated, Surface, build, build_surface, check_mask
+from spats_cli.model.builder import Saturated, Structure, Surface, build, build_surface, check_mask
 from spats_cli.model.screening import Sample
 from spats_cli.model.separation import without_extreme_levels
 from spats_cli.spec.model import Settings, Spatial
 from spats_cli.tables import Table
+from spats_cli.text import counted
 
 MOST_REMOVAL_ROUNDS = 10
 MOST_REMOVED = 0.1  # of the plots
@@ -30,14 +30,19 @@ class Fitter:
 
     def fit_all(self) -> dict[str, Fit]:
         """By kind. The first is the one for diagnostics: random if there is one, as it can judge every plot."""
-        first, *others = self._kinds()
-        fits = {first: self._without_outliers(first)}
-        for kind in others if fits[first].estimate.converged else ():
+        first = self.fit_first()
+        fits = {first.kind: first}
+        if first.kind == "random" and self.sample.model.genotype == "both" and first.estimate.converged:
             try:
-                fits[kind] = self._fit(kind, fits[first].estimate.ratios)
+                fits["fixed"] = self._fit("fixed", first.estimate.ratios)
             except Saturated as error:
                 self.notes.append(f"there are no BLUEs, because with fixed genotypes there are {error}")
         return fits
+
+    def rehearse(self) -> None:
+        """Builds the first model without fitting it, for its notes and its faults."""
+        kind = self._first_kind()
+        self.notes += self._structure(kind).notes
 
     def without_surface(self, fit: Fit) -> Fit | None:
         """The same model with no spatial term, if it has one and can do without."""
@@ -50,23 +55,28 @@ class Fitter:
             return None
         return plain if plain.estimate.converged else None
 
-    def _kinds(self) -> list[str]:
+    def _first_kind(self) -> str:
         wanted = self.sample.model.genotype
         if wanted in ("both", "random") and (~check_mask(self.sample)).sum() < 2:
             self.notes.append("fewer than two genotypes are not checks, so all were fitted as fixed")
-            return ["fixed"]
-        return ["random", "fixed"] if wanted == "both" else [wanted]
+            return "fixed"
+        return "random" if wanted == "both" else wanted
 
-    def _fit(self, kind: str, start: Mapping[str, float] | None = None) -> Fit:
+    def _structure(self, kind: str) -> Structure:
         sample, notes = without_extreme_levels(self.sample, kind)
         if sample is self.sample:
             surface = self._surface = self._surface or build_surface(sample, self.rivals)
         else:
             surface = build_surface(sample, self.rivals)
         structure = build(sample, kind, surface)
-        return fit_model(replace(structure, notes=notes + structure.notes), self.settings.control, start)
+        return replace(structure, notes=notes + structure.notes)
 
-    def _without_outliers(self, kind: str) -> Fit:
+    def _fit(self, kind: str, start: Mapping[str, float] | None = None) -> Fit:
+        return fit_model(self._structure(kind), self.settings.control, start)
+
+    def fit_first(self) -> Fit:
+        """Refitted without outliers, if they are to be removed."""
+        kind = self._first_kind()
         fit, n = self._fit(kind), len(self.sample.plots)
         for _ in range(MOST_REMOVAL_ROUNDS if self.settings.outliers.action == "remove" else 0):
             values = plot_values(fit, self.settings.outliers.limit)

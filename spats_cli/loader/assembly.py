@@ -73,7 +73,9 @@ class Assembly:
 
     def _lacking(self, name: str, path: KeyPath) -> InputError:
         offered = [name for selection in self.selections for name in selection.offered]
-        return self.source.error(path, f"there is no column '{name}' in {listing(self.files)}. {suggestion(name, offered)}")
+        return self.source.error(
+            path, f"there is no column '{name}' in {listing(self.files)}. {suggestion(name, offered)}"
+        )
 
     def _check_names(self, parts: Sequence[Records]) -> None:
         needs, present = self.needs, {name for part in parts for name in (*part.labels, *part.cells)}

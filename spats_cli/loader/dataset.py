@@ -46,7 +46,9 @@ class Dataset:
             self.notes.append(f"checks: no plot has {listing(checks.value)} in '{checks.column}'")
 
     @classmethod
-    def read(cls, source: SpecFile, data: Iterable[tuple[str, bytes]], layouts: Iterable[tuple[str, bytes]]) -> "Dataset":
+    def read(
+        cls, source: SpecFile, data: Iterable[tuple[str, bytes]], layouts: Iterable[tuple[str, bytes]]
+    ) -> "Dataset":
         """From the names and contents of files. A layout file has its own header line, sheet and delimiter."""
         options, expected = source.spec.input, needs_of(source.spec).names
         sheets = [read_sheet(name, content, options, expected) for name, content in data]
@@ -106,7 +108,9 @@ class Dataset:
             positions={axis: cells.values[rows] for axis, cells in positions.items()},
             genotype=genotype,
             factors=factors,
-            numbers={name: np.full(len(rows), np.nan) if c is absent else c.values[rows] for name, c in numbers.items()},
+            numbers={
+                name: np.full(len(rows), np.nan) if c is absent else c.values[rows] for name, c in numbers.items()
+            },
             is_check=self._is_check(model, genotype, rows),
             blocks=blocks,
             notes=_case_twins("genotypes", genotype.levels) if genotype else (),

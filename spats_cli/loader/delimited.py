@@ -57,5 +57,7 @@ def read_delimited(name: str, content: bytes, options: Input, expected: Collecti
     delimiter = delimiter or _delimiter(name, text, expected)
     sheet = make_sheet(name, _lines(name, text, delimiter), expected, options.header_line, delimiter)
     if guessed:
-        sheet.notes.append(f"{name} is not UTF-8, and was read as Windows-1252. If names look wrong, set input.encoding")
+        sheet.notes.append(
+            f"{name} is not UTF-8, and was read as Windows-1252. If names look wrong, set input.encoding"
+        )
     return sheet

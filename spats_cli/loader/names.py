@@ -40,6 +40,10 @@ def bare(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
+def is_usual(name: str) -> bool:
+    return bare(name) in _EVERY_USUAL
+
+
 def _halves(name: str) -> list[str]:
     return [plain(half) for half in name.split("|")] if "|" in name else []
 
@@ -68,6 +72,5 @@ def header_score(cells: Sequence[str], expected: Collection[str]) -> int:
     """How many of a row's cells are names that the spec expects (given `plain`), or usual ones."""
     names = {cell for cell in cells if 0 < len(cell) < 200}
     return sum(
-        plain(name) in expected or bare(name) in _EVERY_USUAL or any(half in expected for half in _halves(name))
-        for name in names
+        plain(name) in expected or is_usual(name) or any(half in expected for half in _halves(name)) for name in names
     )

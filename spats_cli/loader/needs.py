@@ -43,7 +43,7 @@ def needs_of(spec: Spec) -> Needs:
     needs = Needs({role: name for role, name in spec.columns if name and role != "trial"})
     needs.traits = {trait.name: ("traits", number) for number, trait in enumerate(spec.traits)}
     needs.labels = {name: ("exclude", name) for name in spec.exclude}
-    needs.labels |= {name: ("columns", "trial") for name in spec.columns.trial}
+    needs.labels |= dict.fromkeys(spec.columns.trial, ("columns", "trial"))
     for path, model in _models(spec):
         needs.genotype |= model.genotype != "none"
         for key, wanted, names in (

@@ -22,6 +22,7 @@ _GROUPED = {
 }
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # 1,234 is one and a bit, or over a thousand
 _STAMPED = re.compile(r"(.*?)\s*,\s*(\d{4}-\d\d-\d\d.*)")
+NOT_A_NUMBER = "is not a number. Correct it, or add it to input.missing"
 REPEATS_REMEDY = "Set 'repeats' to mean, first or last"
 
 
@@ -100,7 +101,7 @@ class NumberReader:
             if value is None and _parse(text, OTHER_MARK[mark]) is not None:
                 return f"does not use the decimal mark '{mark}'. Correct it, or set input.decimal"
             if value is None or abs(value) > LARGEST:
-                return "is not a number. Correct it, or add it to input.missing"
+                return NOT_A_NUMBER
             if value not in self.missing_numbers:
                 values.append(value)
         if len(values) > 1 and not self.repeats:

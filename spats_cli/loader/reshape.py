@@ -101,7 +101,9 @@ def collapse(records: Records, rule: str | None, files: Sequence[str]) -> Record
 def join(data: Records, layout: Records, files: Sequence[str], notes: list[str]) -> Records:
     """Plots that are only in the layout are kept as missing, since they count for the field's extent."""
     if "@plot" not in data.labels or "@plot" not in layout.labels:
-        raise InputError(f"{listing(files)}: the data and the layout need a plot id in common. Name it in columns.plot.")
+        raise InputError(
+            f"{listing(files)}: the data and the layout need a plot id in common. Name it in columns.plot."
+        )
     both = Records.stacked([data, layout])
     by_trial = "@trial" in data.labels and "@trial" in layout.labels
     key = _key(both, by_trial, files).codes

@@ -50,7 +50,9 @@ def _lines(name: str, book: CalamineWorkbook, title: str, markup: bytes) -> list
             f"{name}: sheet '{title}' spans more than the limit of {limits.SHEET_CELLS:,} cells. "
             "Delete stray cells far from the table, or name another sheet in input.sheet."
         )
-    rows = [[cell_text(value) for value in row] for row in book.get_sheet_by_name(title).to_python(skip_empty_area=False)]
+    rows = [
+        [cell_text(value) for value in row] for row in book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+    ]
     for pattern, prefix in ((_ERROR, ""), (_UNCOMPUTED, "=")):
         for column, row, value in pattern.findall(markup):
             rows += [[] for _ in range(int(row) - len(rows))]

@@ -7,10 +7,11 @@ import numpy as np
 
 from spats_cli.arrays import Floats, Ints, Mask, level_means, level_ranges
 from spats_cli.errors import FitError, SpatsError
-from spats_cli.text import counted, listing
 from spats_cli.model.geometry import strays
 from spats_cli.plots import Labels, Plots
 from spats_cli.spec.model import AXES, Model, Settings
+from spats_cli.tables import NOT_SCORED
+from spats_cli.text import counted, listing
 
 FEWEST_PLOTS = 8
 LITTLE_REPLICATION = 10  # plots beyond each genotype's first
@@ -55,7 +56,7 @@ def screen(plots: Plots, settings: Settings) -> Sample:
         raise FitError(plots.fault)
     scored = ~np.isnan(plots.response)
     if not scored.any():
-        raise NothingToFit("the trait was not scored in this trial")
+        raise NothingToFit(NOT_SCORED)
     notes = list(plots.notes)
     plots, model = _drop_unrecorded(plots, scored, settings.model, notes)
     extent = _extent(plots, notes)

@@ -54,7 +54,8 @@ def render(table: str, trial: str, trait: str, parts: Iterable[Table], escape: b
 def render_records(table: str, records: Iterable[Mapping[str, str]], escape: bool) -> str:
     columns = [(name, is_text(table, name)) for name in COLUMNS[table]]
     return "".join(
-        ",".join(_text_cell(record.get(name), escape) if text else record.get(name, "") for name, text in columns) + "\n"
+        ",".join(_text_cell(record.get(name), escape) if text else record.get(name, "") for name, text in columns)
+        + "\n"
         for record in records
     )
 

@@ -1,0 +1,169 @@
+"""The commands that fit models, or show what was fitted."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from spats_cli.cli.options import Jobs, LogFile, Overwrite, Quiet, Scheduler, SchedulerWait, Source, Traits, Trials
+from spats_cli.cli.shell import DONE, PROBLEM, finish, log, progress_bar, refuse_to_replace, reporting, write_files
+from spats_cli.tables import FAILED, from_rows
+from spats_cli.text import counted
+
+if TYPE_CHECKING:
+    from spats_cli.store.csvtext import Record
+    from spats_cli.store.stored import Stored
+
+RESULTS = Path("results")
+MOST_SHOWN = 12  # trial-traits that `show` prints in full when none is named
+
+
+class Figures(StrEnum):
+    none = "none"
+    map = "map"
+    all = "all"
+
+
+def _summaries(stored: "Stored", trials: list[str] | None, traits: list[str] | None) -> "list[Record]":
+    from spats_cli.batch.request import chosen
+
+    rows = stored.records("summary")
+    for column, wanted in (("trial", trials), ("trait", traits)):
+        names = set(chosen(column, wanted or (), list(dict.fromkeys(row[column] for row in rows))))
+        rows = [row for row in rows if row[column] in names]
+    return rows
+
+
+def run(
+    source: Source,
+    out: Annotated[Path, Option("--out", "-o", metavar="DIR", help="The results folder.")] = RESULTS,
+    jobs: Jobs = None,
+    figures: Annotated[Figures | None, Option(help="Which figures to draw.  [default: the spec's, or map]")] = None,
+    no_figures: Annotated[bool, Option("--no-figures", help="The same as --figures none.")] = False,
+    trial: Trials = None,
+    trait: Traits = None,
+    force: Annotated[bool, Option("--force", help="Refit even what has not changed.")] = False,
+    quiet: Quiet = False,
+    log_file: LogFile = None,
+    scheduler: Scheduler = None,
+    scheduler_wait: SchedulerWait = 600,
+) -> None:
+    """Analyse every trial and trait."""
+    with reporting(quiet, log_file):
+        from spats_cli.batch.executor import Workers
+        from spats_cli.batch.request import Request
+        from spats_cli.batch.run import run as run_batch
+
+        level = "none" if no_figures else figures and figures.value
+        request = Request(source, tuple(trial or ()), tuple(trait or ()), level, force)
+        with progress_bar(quiet) as progress:
+            stored = run_batch(request, out, Workers(jobs, scheduler, scheduler_wait), progress)
+
+        from spats_cli.report import terminal
+
+        rows = _summaries(stored, trial, trait)
+        terminal.log_problems(rows + [row for row in stored.records("summary") if row["stale"] == "true"])
+        if not quiet:
+            terminal.print_summary(rows)
+            terminal.say(f"{terminal.tally(rows)}. Open {out / 'report.html'}")
+        finish(PROBLEM if any(row["status"] == FAILED for row in rows) else DONE)
+
+
+def show(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")] = RESULTS,
+    trial: Trials = None,
+    trait: Traits = None,
+    top: Annotated[int, Option(min=0, help="How many genotypes to list; 0 for all.")] = 20,
+) -> None:
+    """Print stored results, without refitting."""
+    with reporting():
+        from spats_cli.report import terminal
+        from spats_cli.store.stored import Stored
+
+        stored = Stored.open(folder)
+        if edited := sorted(file for file in stored.damaged if file.endswith(".csv")):
+            log.warning("%s was changed or removed after spats wrote it. Repeat 'spats run'", folder / edited[0])
+        rows = _summaries(stored, trial, trait)
+        terminal.print_summary(rows)
+        if trial or trait or len(rows) <= MOST_SHOWN:
+            terminal.print_details(stored, rows, top)
+        else:
+            terminal.log_problems(rows)
+        terminal.say(f"{terminal.tally(rows)}." + ("" if trial or trait else " Choose with --trial and --trait."))
+
+
+def compare(
+    source: Source,
+    candidate: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A spatial type, or a name under 'compare'. May be repeated.")
+    ] = None,
+    out: Annotated[Path | None, Option("--out", "-o", metavar="FILE", help="Write the table as CSV too.")] = None,
+    force: Overwrite = False,
+    jobs: Jobs = None,
+    trial: Trials = None,
+    trait: Traits = None,
+    quiet: Quiet = False,
+    log_file: LogFile = None,
+) -> None:
+    """Fit rival spatial models, and tabulate AIC and precision."""
+    with reporting(quiet, log_file):
+        from spats_cli.batch import comparing
+        from spats_cli.batch.pool import Pool
+        from spats_cli.batch.request import Request
+        from spats_cli.batch.study import Study
+        from spats_cli.report import terminal
+        from spats_cli.report.display import display
+        from spats_cli.store import csvtext
+
+        refuse_to_replace([out] if out else [], force)
+        with Pool(jobs) as pool, progress_bar(quiet) as progress:
+            study = Study.load(Request(source, tuple(trial or ()), tuple(trait or ())))
+            found = comparing.compare(study, candidate or (), pool, progress)
+        if out:
+            escape = study.spec.output.escape_formulas
+            lines = (csvtext.render("comparison", *key, [from_rows(rows)], escape) for key, rows in found.items())
+            write_files({out: csvtext.header("comparison") + "".join(lines)})
+        outcomes = [
+            {"message": ""} | row | {"trial": f"{key[0]}, {key[1]}", "trait": row.get("candidate", "every candidate")}
+            for key, rows in found.items()
+            for row in rows
+        ]
+        terminal.log_problems(outcomes)
+        columns = "candidate aic delta_aic residual_variance heritability mean_sed rank_agreement"
+        for key, rows in found.items() if not quiet else ():
+            fitted = sorted((row for row in rows if "model" in row), key=lambda row: row.get("aic", 0))
+            terminal.print_table(display("comparison", ": ".join(key), columns, fitted))
+        finish(PROBLEM if any(row["status"] == FAILED for row in outcomes) else DONE)
+
+
+def verify(
+    source: Source,
+    against: Annotated[Path, Option(metavar="DIR", help="The stored results, which are only read.")],
+    rtol: Annotated[float, Option(min=0, help="Relative to the largest value in a column.")] = 1e-4,
+    jobs: Jobs = None,
+    trial: Trials = None,
+    trait: Traits = None,
+    quiet: Quiet = False,
+    log_file: LogFile = None,
+) -> None:
+    """Refit, and list what differs from stored results."""
+    with reporting(quiet, log_file):
+        from spats_cli.batch.pool import Pool
+        from spats_cli.batch.request import Request
+        from spats_cli.batch.study import Study
+        from spats_cli.batch.verification import Verification
+        from spats_cli.report import terminal
+        from spats_cli.store.stored import Stored
+
+        stored, request = Stored.open(against), Request(source, tuple(trial or ()), tuple(trait or ()), "none")
+        with Pool(jobs) as pool, progress_bar(quiet) as progress:
+            verification = Verification(Study.load(request), stored, rtol)
+            found = list(verification.drifts(request, pool, progress))
+        terminal.print_drifts(found)
+        verdict = f"{counted(len(found), 'difference')} from {against}" if found else f"the results match {against}"
+        if found:
+            log.error("%s", verdict)
+        elif not quiet:
+            terminal.say(f"{counted(verification.compared, 'trial-trait')} refitted: {verdict}")
+        finish(PROBLEM if found else DONE)

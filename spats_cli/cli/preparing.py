@@ -1,0 +1,61 @@
+"""The commands that come before a run."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from spats_cli.cli.options import Overwrite, Quiet, Source, Traits, Trials
+from spats_cli.cli.shell import DONE, PROBLEM, finish, log, refuse_to_replace, reporting, write_files
+from spats_cli.tables import FAILED, NOT_SCORED
+
+Column = Annotated[str | None, Option(metavar="COLUMN", help="The column for this role.")]
+
+
+def init(
+    data: Annotated[Path, Argument(metavar="DATA", help="A CSV or xlsx file of plots.")],
+    out: Annotated[Path | None, Option("--out", "-o", metavar="SPEC", help="Write here, and not to stdout.")] = None,
+    layout: Annotated[Path | None, Option(metavar="FILE", help="A field layout, joined on the plot id.")] = None,
+    sheet: Annotated[str, Option(metavar="NAME", help="The workbook's sheet.")] = "",
+    trial: Annotated[list[str] | None, Option(metavar="COLUMN", help="Names the trials. May be repeated.")] = None,
+    genotype: Column = None,
+    row: Column = None,
+    col: Column = None,
+    plot: Column = None,
+    force: Overwrite = False,
+) -> None:
+    """Write a commented spec for a data file."""
+    with reporting():
+        from spats_cli.batch.proposal import propose
+
+        refuse_to_replace([out] if out else [], force)
+        names = {"genotype": genotype, "row": row, "col": col, "plot": plot}
+        given = {"trial": trial or []} | {role: [name] for role, name in names.items() if name}
+        text, warnings = propose(data, out.parent if out else Path(), layout, given, sheet)
+        for warning in warnings:
+            log.warning("%s", warning)
+        if out:
+            write_files({out: text})
+            log.info("wrote %s. Review it, then use 'spats check' and 'spats run' on it", out)
+        else:
+            print(text, end="")
+
+
+def check(source: Source, trial: Trials = None, trait: Traits = None, quiet: Quiet = False) -> None:
+    """Print each trial's design and problems, and fit nothing."""
+    with reporting(quiet):
+        from spats_cli.batch import checking
+        from spats_cli.batch.request import Request
+        from spats_cli.batch.study import Study
+        from spats_cli.report import terminal
+        from spats_cli.report.display import display
+
+        designs, traits = checking.check(Study.load(Request(source, tuple(trial or ()), tuple(trait or ()))))
+        if not quiet:
+            columns = "trial plots rows cols genotypes replication replicates blocks checks"
+            terminal.print_table(display("summary", "Trials", columns, designs))
+            scored = [row for row in traits if row["message"] != NOT_SCORED]
+            terminal.print_table(display("summary", "Traits", "trial trait status n missing", scored))
+            terminal.say(f"{terminal.tally(traits)}.")
+        terminal.log_problems(traits)
+        finish(PROBLEM if any(row["status"] == FAILED for row in traits) else DONE)

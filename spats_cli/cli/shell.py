@@ -1,0 +1,126 @@
+"""What surrounds every command: messages, the log file, the progress bar, signals and the exit status."""
+
+import io
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NoReturn
+
+import typer
+
+from spats_cli.errors import BusyError, InputError, OutputError, SpatsError
+from spats_cli.text import printable
+from spats_cli.version import __version__
+
+log = logging.getLogger("spats")
+DONE, PROBLEM, UNUSABLE, BUSY = 0, 1, 2, 75
+_FILE_ONLY = logging.DEBUG
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        # sys.stderr is looked up each time, since a progress bar replaces it.
+        with suppress(OSError):
+            print(prefix + printable(record.getMessage()), file=sys.stderr, flush=True)
+
+
+class _Stamped(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        start = f"{self.formatTime(record, '%Y-%m-%dT%H:%M:%S%z')} {record.levelname}"
+        return "\n".join(f"{start} {printable(line)}" for line in record.getMessage().split("\n"))
+
+
+def _start_logging(quiet: bool, log_file: Path | None) -> None:
+    log.handlers = [_Stderr(logging.WARNING if quiet else logging.INFO)]
+    log.setLevel(_FILE_ONLY)
+    log.propagate = logging.raiseExceptions = False
+    if log_file:
+        try:
+            log_file.parent.mkdir(parents=True, exist_ok=True)
+            handler = logging.FileHandler(log_file, encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"--log-file {log_file}: {error.strerror}. Name a file that can be written.") from None
+        handler.setFormatter(_Stamped())
+        log.addHandler(handler)
+    log.log(_FILE_ONLY, "spats %s: %s", __version__, " ".join(sys.argv[1:]))
+
+
+class _Stopped(BaseException):
+    """A signal, raised so that workers and half-written files are cleared away."""
+
+
+def _stop(number: int, _: object) -> None:
+    signal.signal(number, signal.SIG_IGN)
+    raise _Stopped(number)
+
+
+def finish(status: int) -> NoReturn:
+    log.log(_FILE_ONLY, "exit status %d", status)
+    raise typer.Exit(status)
+
+
+@contextmanager
+def reporting(quiet: bool = False, log_file: Path | None = None) -> Iterator[None]:
+    """Turns whatever goes wrong into a message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    try:
+        _start_logging(quiet, log_file)
+        yield
+    except typer.Exit:
+        raise
+    except SpatsError as error:
+        for line in str(error).split("\n"):
+            log.error("%s", line)
+        finish(BUSY if isinstance(error, BusyError) else UNUSABLE)
+    except _Stopped as stopped:
+        log.error("stopped by %s. Earlier results are whole", signal.Signals(stopped.args[0]).name)
+        finish(128 + stopped.args[0])
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        finish(PROBLEM)
+    except MemoryError:
+        log.error("out of memory. Split the data into smaller files, or use fewer --jobs")
+        finish(UNUSABLE)
+    except Exception as error:
+        import traceback
+
+        log.log(_FILE_ONLY, "%s", traceback.format_exc())
+        log.error("spats has a fault (%s: %s). Please report it, with the --log-file", type(error).__name__, error)
+        finish(UNUSABLE)
+
+
+@contextmanager
+def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None]]:
+    if quiet or not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = ("fitting", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def refuse_to_replace(paths: list[Path], force: bool) -> None:
+    for path in (path for path in paths if path.exists() and not force):
+        raise InputError(f"{path} exists. Give another name, or --force to replace it.")
+
+
+def write_files(texts: Mapping[Path, str]) -> None:
+    for path, text in texts.items():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(text.encode())
+        except OSError as error:
+            raise OutputError(f"cannot write {path}: {error.strerror}. Name a place that can be written.") from None

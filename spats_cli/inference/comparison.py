@@ -1,0 +1,89 @@
+"""Fits rival spatial models to one trait of one trial, on the same plots and with the same fixed effects."""
+
+from collections.abc import Mapping
+from functools import reduce
+
+import numpy as np
+
+from spats_cli.arrays import Floats
+from spats_cli.blas import one_thread
+from spats_cli.errors import FitError
+from spats_cli.inference.analysis import unfitted
+from spats_cli.inference.components import n_parameters
+from spats_cli.inference.dimensions import heritability
+from spats_cli.inference.fit import Fit
+from spats_cli.inference.fitting import Fitter
+from spats_cli.inference.predictions import Predictions
+from spats_cli.model.screening import NothingToFit, Sample, screen
+from spats_cli.plots import Plots
+from spats_cli.spec.model import Outliers, Settings
+from spats_cli.tables import OK, Row
+
+Candidates = Mapping[str, tuple[Plots, Settings]]
+
+
+def compare_models(candidates: Candidates) -> list[Row]:
+    """A row for each candidate. Genotypes are random unless the model has them fixed only."""
+    rows: dict[str, Row] = {}
+    merits: dict[str, Floats] = {}
+    samples = _common_samples(candidates, rows)
+    rivals = [sample.model.spatial for sample in samples.values()]
+    for name, sample in samples.items():
+        settings = candidates[name][1].model_copy(update={"outliers": Outliers()})
+        try:
+            with one_thread():
+                rows[name], merits[name] = _measures(Fitter(sample, settings, rivals).fit_first())
+        except FitError as error:
+            rows[name] = unfitted(error)
+    if merits:
+        best = min(merits, key=lambda name: rows[name].get("aic", 0.0))
+        for name, own in merits.items():
+            rows[name]["rank_agreement"] = spearman(own, merits[best])
+            if "aic" in rows[name]:
+                rows[name]["delta_aic"] = rows[name]["aic"] - rows[best]["aic"]
+    return [{"candidate": name} | rows[name] for name in candidates]
+
+
+def _common_samples(candidates: Candidates, rows: dict[str, Row]) -> dict[str, Sample]:
+    """A plot that one candidate cannot use is left out of all."""
+    samples = {}
+    for name, (plots, settings) in candidates.items():
+        try:
+            samples[name] = screen(plots, settings)
+        except (NothingToFit, FitError) as error:
+            rows[name] = unfitted(error)
+    shared = reduce(np.intersect1d, [sample.plots.number for sample in samples.values()] or [np.empty(0, int)])
+    return {name: sample.take(np.isin(sample.plots.number, shared)) for name, sample in samples.items()}
+
+
+def _measures(fit: Fit) -> tuple[Row, Floats]:
+    if not fit.estimate.converged:
+        raise FitError("the fit did not converge. Raise control.max_iterations")
+    row = {
+        "status": OK,
+        "n_parameters": n_parameters(fit),
+        "residual_variance": fit.error_variance,
+        "heritability": heritability(fit) if fit.kind == "random" else None,
+        "model": fit.structure.description,
+    }
+    if fit.is_gaussian:
+        row |= {"deviance": fit.deviance, "aic": fit.deviance + 2 * n_parameters(fit)}
+    else:
+        row["message"] = (
+            "quasi-likelihoods do not compare, so there is no AIC, and ranks are set against the first model"
+        )
+    if fit.kind == "none":
+        return row, np.empty(0)
+    predictions = Predictions(fit)
+    if predictions.is_flat:
+        return row | {"message": "the genetic variance is zero"}, np.full(len(predictions.means), np.nan)
+    return row | {"mean_sed": np.sqrt(predictions.difference_variance)}, predictions.means
+
+
+def spearman(first: Floats, second: Floats) -> float:
+    """The correlation of ranks, with ties sharing theirs."""
+    known, ranks = ~np.isnan(first + second), []
+    for values in (first[known], second[known]):
+        ordered = np.sort(values)
+        ranks.append(np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right"))
+    return float(np.corrcoef(ranks)[0, 1]) if known.any() and np.ptp(ranks, axis=1).all() else np.nan

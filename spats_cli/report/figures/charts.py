@@ -1,0 +1,74 @@
+"""The figures that need ordinary axes."""
+
+import numpy as np
+
+from spats_cli.inference.analysis import Analysis
+from spats_cli.inference.views import Views
+from spats_cli.report.figures.canvas import BLUE, MUTED, ORANGE, Box, Canvas, Heading, fonts
+from spats_cli.text import printable, shortened
+
+WIDTH = 1100
+TOP = 25
+MOST_LABELS = 12
+MOST_INTERVALS = 500
+
+
+def residuals(heading: Heading, views: Views) -> bytes | None:
+    if not views.studentised.size:
+        return None
+    canvas, is_outlier = Canvas(heading, WIDTH, 480), np.abs(views.studentised) > views.limit
+    size = 4 if len(views.fitted) < 2000 else 2
+    normal = canvas.axes(Box(80, 40, 440, 380), "Normal QQ plot", "normal score", "studentised residual")
+    normal.axline((0, 0), slope=1, color=MUTED, linewidth=0.8)
+    spread = canvas.axes(Box(620, 40, 440, 380), "Residuals against fitted", "fitted value", "studentised residual")
+    for level in (0, -views.limit, views.limit):
+        spread.axhline(level, color=MUTED, linewidth=0.8, linestyle="--" if level else "-")
+    for axes, x in ((normal, views.normal_scores), (spread, views.fitted)):
+        axes.plot(x[~is_outlier], views.studentised[~is_outlier], "o", color=BLUE, ms=size, alpha=0.6, mew=0)
+        axes.plot(x[is_outlier], views.studentised[is_outlier], "D", color=ORANGE, ms=5, label="outlier")
+    if is_outlier.any():
+        normal.legend(frameon=False, loc="upper left")
+    return canvas.png()
+
+
+def random_effects(heading: Heading, views: Views) -> bytes | None:
+    if not views.random_effects:
+        return None
+    canvas = Canvas(heading, WIDTH, 270 * len(views.random_effects))
+    for number, (term, (levels, blups, half_widths)) in enumerate(views.random_effects.items()):
+        title = f"{shortened(printable(term), 50)}: " + ("BLUPs, with 95% intervals" if blups.any() else "no variance")
+        axes, at = (
+            canvas.axes(Box(90, 40 + 270 * number, WIDTH - 130, 190), title, "", "effect"),
+            np.arange(len(levels)),
+        )
+        axes.axhline(0, color=MUTED, linewidth=0.8)
+        if len(levels) <= MOST_INTERVALS:
+            axes.vlines(at, blups - half_widths, blups + half_widths, color=BLUE, linewidth=1, alpha=0.6)
+        axes.plot(at, blups, "o", color=BLUE, ms=4)
+        labels = [shortened(printable(level), 9) for level in levels]
+        shown = at[:: -(-len(levels) // (MOST_LABELS * (2 if max(map(len, labels)) < 4 else 1)))]
+        axes.set_xticks(shown, [labels[level] for level in shown], family=fonts())
+    return canvas.png()
+
+
+def top_genotypes(heading: Heading, analysis: Analysis) -> bytes | None:
+    if not (name := analysis.summary.get("ranked_by")):
+        return None
+    table = analysis.tables["genotypes"][0]
+    ranked = np.argsort(table["rank"], kind="stable")[: np.isfinite(table["rank"]).sum()]
+    checks = ranked[table["is_check"][ranked]]
+    shown = np.concatenate([ranked[:TOP], checks[~np.isin(checks, ranked[:TOP])][:10]])
+    canvas, link = Canvas(heading, WIDTH, 110 + 22 * len(shown)), analysis.summary["link"]
+    title = f"The best genotypes ({analysis.summary['better']} is better), with 95% intervals"
+    unit = name.upper() + ("" if link == "identity" else f", on the {link} scale")
+    axes = canvas.axes(Box(330, 40, WIDTH - 370, 22 * len(shown) + 10), title, unit, "")
+    for label, colour, marker, is_check in (("line", BLUE, "o", False), ("check", ORANGE, "D", True)):
+        if (at := np.flatnonzero(table["is_check"][shown] == is_check)).size:
+            axes.hlines(at, table[f"{name}_lower"][shown[at]], table[f"{name}_upper"][shown[at]], color=colour)
+            axes.plot(table[name][shown[at]], at, marker, color=colour, label=label)
+    axes.axvline(table[name][ranked].mean(), color=MUTED, linewidth=0.8, linestyle="--", label="mean of all")
+    labels = [f"{shortened(printable(table['genotype'][each]), 26)}  ({table['rank'][each]:.0f})" for each in shown]
+    axes.set_yticks(range(len(shown)), labels, family=fonts())
+    axes.set_ylim(len(shown) - 0.3, -0.7)
+    axes.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0, columnspacing=1)
+    return canvas.png()

@@ -1,0 +1,114 @@
+"""Results in the terminal. Names are printed as they are, never as markup."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from spats_cli.report.concerns import STALE, Level, concerns, problem
+from spats_cli.report.display import SUMMARY, Display, TrialTables, display
+from spats_cli.store.csvtext import Record
+from spats_cli.store.drift import Drift
+from spats_cli.store.stored import Stored
+from spats_cli.tables import FAILED, NOT_SCORED, OK, SKIPPED, STACKED
+from spats_cli.text import listing, natural, printable
+
+log = logging.getLogger("spats")
+MOST_DRIFTS = 3
+_STYLES = {Level.FAILURE: "red", Level.WARNING: "yellow", Level.NOTE: "", Level.FINE: ""}
+
+
+def _console() -> Console:
+    """A file or a pipe gets whole lines."""
+    console = Console(highlight=False, markup=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 100_000
+    return console
+
+
+def say(text: str, style: str = "") -> None:
+    _console().print(Text(printable(text), style), soft_wrap=True)
+
+
+def print_table(shown: Display) -> None:
+    if not shown.rows:
+        return
+    if shown.title:
+        say("")
+        say(shown.title, "bold")
+    console = _console()
+    rule = box.SIMPLE_HEAD if console.encoding.startswith("utf") else None
+    table = Table(box=rule, show_edge=False, pad_edge=False, collapse_padding=rule is not None)
+    for heading, is_number in zip(shown.headings, shown.is_number, strict=True):
+        table.add_column(Text(heading), justify="right" if is_number else "left", no_wrap=is_number, overflow="fold")
+    for row in shown.rows:
+        table.add_row(*(Text(printable(cell), "red" if cell == FAILED else "") for cell in row))
+    # Wrapping names is better than wrapping lines, until the numbers themselves would be cut.
+    widths = [max(map(len, column)) for column in zip(shown.headings, *shown.rows, strict=True)]
+    needed = sum((width if whole else min(width, 10)) + 2 for width, whole in zip(widths, shown.is_number, strict=True))
+    console.width = max(console.width, needed)
+    console.print(table)
+
+
+def log_problems(summaries: Sequence[Mapping[str, Any]]) -> None:
+    """A problem that several traits of a trial share is told once."""
+    traits = defaultdict(list)
+    for row in summaries:
+        for message in filter(None, (problem(row), STALE if row.get("stale") == "true" else "")):
+            traits[row["trial"], row["status"], message].append(row["trait"])
+    for (trial, status, message), own in traits.items():
+        level, outcome = logging.ERROR if status == FAILED else logging.WARNING, "" if status == OK else f" {status}"
+        log.log(level, "%s, %s%s: %s", trial, listing(own, 3), outcome, message)
+
+
+def tally(summaries: Sequence[Mapping[str, Any]]) -> str:
+    counts = Counter("not scored" if row["message"] == NOT_SCORED else row["status"] for row in summaries)
+    return ", ".join(f"{counts[key]} {key}" for key in (OK, FAILED, SKIPPED, "not scored") if counts[key] or key == OK)
+
+
+def print_summary(summaries: Sequence[Record]) -> None:
+    rows = [row | {"status": "stale"} if row["stale"] == "true" else row for row in summaries]
+    scored = [row for row in rows if row["message"] != NOT_SCORED]
+    print_table(display("summary", "", "trial trait status n mean heritability cv_percent n_outliers", scored))
+
+
+def print_details(stored: Stored, summaries: Sequence[Record], top: int) -> None:
+    """What the report shows for these trials and traits, with the `top` genotypes, or all if that is 0."""
+    for trial, rows in groupby(summaries, lambda row: row["trial"]):
+        tables = TrialTables(stored, trial)
+        for row in (row for row in rows if row["message"] != NOT_SCORED):
+            say("")
+            say(f"{trial}: {row['trait']}", "bold underline")
+            for concern in concerns(row):
+                say(concern.text, _STYLES[concern.level])
+            for fit in tables.fits(row["trait"]):
+                say(f"Model: {fit['model']}.")
+            if row["status"] == OK:
+                shown = display("summary", "", SUMMARY, [row])
+                say(", ".join(map(" ".join, zip(shown.headings, shown.rows[0], strict=True))))
+            for table, shown in tables.displays(row["trait"]).items():
+                is_cut = table == "genotypes" and 0 < top < len(shown.rows)
+                title = f"{shown.title}: the first {top} of {len(shown.rows)}"
+                print_table(replace(shown, title=title, rows=shown.rows[:top]) if is_cut else shown)
+
+
+def print_drifts(found: Sequence[tuple[str, str, Drift]]) -> None:
+    """For each column of each trial and trait, the values that moved most."""
+    groups = defaultdict(list)
+    for trial, trait, drift in found:
+        groups[trial, trait, drift.table, drift.column].append(drift)
+    rows = []
+    for key in sorted(groups, key=lambda key: (natural(key[0]), key[1], key[2] not in STACKED)):
+        drifts = sorted(groups[key], key=lambda drift: -drift.size)
+        rows += [[*key, drift.where, drift.stored, drift.now] for drift in drifts[:MOST_DRIFTS]]
+        if len(drifts) > MOST_DRIFTS:
+            rows.append([*key, f"and {len(drifts) - MOST_DRIFTS} more", "", ""])
+    headings = ["trial", "trait", "table", "column", "where", "stored", "now"]
+    print_table(Display("", headings, [False] * 5 + [True] * 2, rows))

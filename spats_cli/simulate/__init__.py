@@ -1,0 +1,1 @@
+"""Seeded synthetic trials with known genotype effects."""
