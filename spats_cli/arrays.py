@@ -1,6 +1,6 @@
 """Names for array types, and the few array helpers that several stages share."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+
+def level_sums(codes: Ints, values: Floats, levels: int = 0) -> Floats:
+    return cast(Floats, np.bincount(codes, values, levels))
 
 
 def level_means(codes: Ints, values: Floats, levels: int) -> Floats:

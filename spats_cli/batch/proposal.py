@@ -44,8 +44,11 @@ def propose(
 ) -> tuple[str, list[str]]:
     """The text of a spec that will stand in `folder`, and warnings about the files."""
     survey = Survey(path, layout, given, sheet)
-    files = {"data": _relative(path, folder), "layout": layout and _relative(layout, folder)}
-    keys = files | {"repeats": "mean" if survey.has_repeats() else None, "input": {"sheet": sheet} if sheet else None}
+    files: dict[str, Any] = {"data": _relative(path, folder), "layout": layout and _relative(layout, folder)}
+    keys: dict[str, Any] = files | {
+        "repeats": "mean" if survey.has_repeats() else None,
+        "input": {"sheet": sheet} if sheet else None,
+    }
     keys |= survey.keys()
     source = validate(keys)
     dataset = Dataset(source, survey.sheets[:1], survey.sheets[1:])

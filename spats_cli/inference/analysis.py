@@ -118,7 +118,7 @@ class _Analyst:
         }
         self._add("fits", fit, from_rows([row]))
         self.notes += fit.structure.notes
-        if fit.at_boundary[fit.layout.residual] and not fit.has_field:
+        if fit.lacks_error:
             self.notes.append(f"the residual variance of the {fit.kind} fit is zero, so its errors are unreliable")
         if fit.has_field and fit.at_boundary[fit.layout.residual + 1 :].any():
             self.notes.append("an AR1 correlation is at its bound, which suggests a trend: try trend or psanova")
@@ -145,7 +145,7 @@ class _Analyst:
 
     def _precision(self, predictions: Mapping[str, Predictions]) -> None:
         """From the fixed fit if there is one, since shrinkage makes BLUPs look close whatever the trial's quality."""
-        fit = self._in_table_order()[0]
+        fit = next((fit for fit in self._in_table_order() if not fit.lacks_error), self._in_table_order()[0])
         self.summary["link"] = fit.family.link_name
         if fit.is_gaussian and self.summary["mean"] > 0:
             self.summary["cv_percent"] = 100 * np.sqrt(fit.error_variance) / self.summary["mean"]

@@ -10,7 +10,7 @@ from scipy.special import ndtri, stdtrit
 
 from spats_cli.arrays import Floats, Mask
 from spats_cli.errors import FitError
-from spats_cli.model.builder import Structure
+from spats_cli.model.builder import Saturated, Structure
 from spats_cli.model.families import FAMILIES, Family
 from spats_cli.model.screening import Sample
 from spats_cli.model.spatial.ar1 import FIELD
@@ -98,6 +98,11 @@ class Fit:
     def has_field(self) -> bool:
         return self.layout.banded_term == FIELD
 
+    @property
+    def lacks_error(self) -> bool:
+        """Whether the other terms have taken all of the residual variance."""
+        return bool(self.at_boundary[self.layout.residual]) and not self.has_field
+
     @cached_property
     def field_given_neighbours(self) -> Floats:
         """The variance of an AR1 field on each plot given all other cells, over the residual variance."""
@@ -145,5 +150,5 @@ def fit_model(structure: Structure, control: Control, start: Mapping[str, float]
             "the equations are singular to working precision. Look for extreme weights or values, or drop a term"
         ) from None
     if result.solution.rss < EXACT * (weights @ (predictor - centre) ** 2):
-        raise FitError("the fixed effects explain the trait exactly, so there is no error to model. Check the column")
+        raise Saturated("the fixed effects explain the trait exactly, and leave no error to model")
     return Fit(structure, result, centre)

@@ -36,7 +36,7 @@ class Fitter:
             try:
                 fits["fixed"] = self._fit("fixed", first.estimate.ratios)
             except Saturated as error:
-                self.notes.append(f"there are no BLUEs, because with fixed genotypes there are {error}")
+                self.notes.append(f"there are no BLUEs, since with fixed genotypes {error}")
         return fits
 
     def rehearse(self) -> None:

@@ -20,7 +20,8 @@ def baselines(fit: Fit) -> Floats:
         if term.term:
             rows[:, layout.places[term.term.name]] = term.at
     for component, smooth in zip(surface.components, surface.terms, strict=True):
-        if not component.is_fixed:
+        # Smooth trends are averaged over the plots. An AR1 field is correlated error, with mean zero.
+        if component.penalties:
             rows += layout.functional(smooth.name, smooth.basis.raw_sums(np.full(layout.n, 1 / layout.n)))
     return rows
 

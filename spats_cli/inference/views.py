@@ -1,6 +1,6 @@
 """The finished numbers behind the figures, so that drawing needs no statistics."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -39,8 +39,8 @@ class Views:
     studentised: Floats
     normal_scores: Floats
     limit: float
-    variogram: Floats | None = None
-    random_effects: dict[str, tuple[tuple[str, ...], Floats, Floats]] = field(default_factory=dict)
+    variogram: Floats | None
+    random_effects: dict[str, tuple[tuple[str, ...], Floats, Floats]]
 
 
 def _field_view(values: PlotValues, raster: Raster, predictions: Predictions | None) -> FieldView:
@@ -71,7 +71,7 @@ def _field_view(values: PlotValues, raster: Raster, predictions: Predictions | N
 def make_views(values: PlotValues, raster: Raster | None, predictions: Predictions | None, every: bool) -> Views:
     fit, known = values.fit, ~np.isnan(values.studentised)
     order = np.argsort(np.argsort(values.studentised[known]))
-    effects = {}
+    effects: dict[str, tuple[tuple[str, ...], Floats, Floats]] = {}
     for term, labels in fit.structure.factors.items():
         place, varies = fit.layout.places[term], not fit.at_boundary[fit.layout.names.index(term)]
         half_widths = fit.quantile(0.025) * np.sqrt(fit.error_variances[place])

@@ -100,8 +100,8 @@ class Assembly:
             problem = f"no column of {listing(self.files)} has a usual name for genotypes"
             remedy = "Name it in columns.genotype, or set model.genotype: none for a uniformity trial."
             raise self.source.error(("columns",), f"{problem}. {remedy}")
-        for part, name in zip(parts, self.files, strict=True):
-            if self.spec.columns.trial and not self.spec.layout and "@trial" not in part.labels:
+        for records, name in zip(parts, self.files, strict=True):
+            if self.spec.columns.trial and not self.spec.layout and "@trial" not in records.labels:
                 raise self.source.error(("columns", "trial"), f"{name} lacks this column. Add it to the file.")
         if self.spec.columns.trial and "@trial" not in present:
             raise self.source.error(("columns", "trial"), "no one file has all these columns. Put them in one.")

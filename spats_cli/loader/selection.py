@@ -61,7 +61,7 @@ class Selection:
         columns = {f"@{role}": column for role, column in self.roles.items() if role not in ("trait", "value", "level")}
         columns |= {name: column for name in [*terms, *parts] if (column := sheet.find(name)) is not None}
         labels = {name: sheet.columns[column].take(rows) for name, column in columns.items()}
-        cells = {
+        cells: dict[str, Cells] = {
             name: self._cells(labels.pop(name), columns[name], rows) for name in ("@row", "@col") if name in labels
         }
         labels = {name: reader.labels(column) for name, column in labels.items()}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from spats_cli import limits
+from spats_cli.arrays import level_ranges
 from spats_cli.errors import InputError
 from spats_cli.files import read_bytes
 from spats_cli.loader.names import USUAL, bare, candidates, is_usual, matching
@@ -163,7 +164,11 @@ class Survey:
         repeated = [
             group for group in groups if 1.5 * len(group.take(scored).levels) < (group.codes[scored] >= 0).sum()
         ]
-        return not any(_follows(cells, group) for group in (trial, *repeated))
+        known = scored & (trial.codes >= 0)
+        least, greatest = level_ranges(trial.codes[known], cells.codes[known], cells.codes[known], len(trial.levels))
+        return bool((least < greatest).sum() > (least == greatest).sum() / 4) and not any(
+            _follows(cells, group) for group in repeated
+        )
 
     def has_repeats(self) -> bool:
         """Whether a plot was measured more than once for a trait."""

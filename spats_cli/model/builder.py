@@ -109,7 +109,7 @@ def build(sample: Sample, fit: str, surface: Surface) -> Structure:
     fixed = build_fixed(candidates, genotype, ~is_random, model.genotype_groups if fit == "random" else None)
     if n - fixed.rank < FEWEST_DEGREES_OF_FREEDOM:
         raise Saturated(
-            f"too few plots: {n} leave {n - fixed.rank} degrees of freedom after {fixed.rank} fixed effects"
+            f"there are too few plots: {n} leave {n - fixed.rank} degrees of freedom after {fixed.rank} fixed effects"
         )
 
     factors = {term: plots.factors[term] for term in model.random}

@@ -138,7 +138,7 @@ def build_fixed(
     null = np.eye(len(kept))[:, ~kept]
     null[kept] = -np.linalg.solve(gram[np.ix_(kept, kept)], gram[np.ix_(kept, ~kept)])
     defects = (own @ null)[group] - means @ null
-    estimable = (np.abs(defects - np.median(defects, axis=0)) < 1e-6).all(axis=1)
+    estimable = np.abs(defects - np.median(defects, axis=0)).max(axis=1, initial=0.0) < 1e-6
     confounded = np.zeros(len(kept), dtype=bool)
     confounded[~kept] = np.ptp(defects, axis=0) > 1e-6
     if estimable.mean() <= MAIN_SET:

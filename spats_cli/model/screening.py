@@ -200,7 +200,7 @@ def _resolve_duplicates(plots: Plots, model: Model, rule: str, notes: list[str])
 
 def _likely_cause(plots: Plots, cell: Ints, shared: Mask) -> str:
     def separates(labels: Labels) -> bool:
-        return len(np.unique(cell * (len(plots) + 1) + labels.codes)) == len(cell)
+        return len(np.unique(cell * (len(plots) + 1) + labels.codes)) >= len(cell) - shared.sum() / 10
 
     if shared.mean() < 0.2:
         return "A coordinate is probably mistyped, or a plot was entered twice: correct it"

@@ -1,5 +1,6 @@
 """What a breeder should know before trusting one trait of one trial, in plain words."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
@@ -32,14 +33,19 @@ def problem(summary: Mapping[str, str]) -> str:
     return "; ".join(part for part in parts if part != NOT_SCORED and not part.startswith(HERITABILITY_NOTE))
 
 
+def _gist(message: str) -> str:
+    """The first problem, without its place in the file or its consequences."""
+    return shortened(re.split(r", so |; |\. ", re.sub(r"^[^;]*?, lines? \d[^:]*: ", "", message))[0], 70)
+
+
 def concerns(summary: Mapping[str, str]) -> list[Concern]:
     """The gravest first."""
     found, message = [], problem(summary)
     if summary["status"] == FAILED:
-        found.append(Concern(Level.FAILURE, f"failed: {shortened(message, 90)}", f"Failed: {message}."))
+        found.append(Concern(Level.FAILURE, _gist(message), f"Failed: {message}."))
     elif message:
         text = f"Skipped: {message}." if summary["status"] == SKIPPED else f"{message[0].upper()}{message[1:]}."
-        found.append(Concern(Level.NOTE, shortened(message, 60), text))
+        found.append(Concern(Level.NOTE, _gist(message), text))
     if summary["stale"] == "true":
         found.append(Concern(Level.FAILURE, "out of date", f"Out of date: {STALE}."))
     if float(summary["heritability"] or 1) < LOW_HERITABILITY:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spats_cli.arrays import Floats
+from spats_cli.arrays import Floats, level_sums
 from spats_cli.solver.cholesky import BlockCholesky
 from spats_cli.solver.equations import Solution
 
@@ -45,7 +45,7 @@ class LevelInformation:
         design, weights, on_plots = self.layout.design, self.equations.weights, effects[self.codes]
         sums = design.sums(weights * on_plots)
         sums[self.far] = 0.0
-        return np.bincount(self.codes, weights * (on_plots - design.times(self.cholesky.solve(sums))))
+        return level_sums(self.codes, weights * (on_plots - design.times(self.cholesky.solve(sums))))
 
     def diagonal(self) -> Floats:
         split, levels = self.layout.n_diagonal, self.equations.levels

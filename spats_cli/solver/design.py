@@ -60,6 +60,7 @@ class Design:
         size = self.shape.size
         for chunk in chunks(len(partner), self.shape.border):
             rows, others = self.take(chunk), partners.take(partner[chunk])
+            assert rows.band is not None and others.band is not None
             border, through = rows.border.dense(), rows.band @ inverse.cross
             own[chunk] += 2 * np.einsum("ij,ij->i", through, border)
             shared[chunk] += np.einsum("ij,ij->i", through, others.border.dense())

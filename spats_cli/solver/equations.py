@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from spats_cli.arrays import Floats, Ints
+from spats_cli.arrays import Floats, Ints, level_sums
 from spats_cli.solver.blocks import BlockMatrix
 from spats_cli.solver.cholesky import BlockCholesky
 from spats_cli.solver.derivatives import Slopes, expected_information, overlap
@@ -168,7 +168,7 @@ class Solution:
     def band_diagonal(self) -> Floats:
         """The diagonal of the banded prior's precision."""
         rows, cols = self.equations.pattern
-        return np.bincount(rows, self.band_entries[0] * (rows == cols))
+        return level_sums(rows, self.band_entries[0] * (rows == cols))
 
     @property
     def _band_coefficients(self) -> Floats:

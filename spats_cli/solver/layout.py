@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spats_cli import limits
-from spats_cli.arrays import Floats, Ints, Mask, level_ranges
+from spats_cli.arrays import Floats, Ints, Mask, level_ranges, level_sums
 from spats_cli.errors import FitError
 from spats_cli.solver.blocks import Shape
 from spats_cli.solver.design import Design
@@ -46,7 +46,7 @@ def _plan_band(term: Term, prior: BandedPrior, others: Sequence[Term], absorbed:
     ranks = np.argsort(np.argsort(np.concatenate(keys), kind="stable"))
     members = [term, *factors]
     split = np.split(ranks, np.cumsum([len(key) for key in keys])[:-1])
-    places = {member.name: place for member, place in zip(members, split, strict=True)}
+    places: dict[str, Ints] = {member.name: place for member, place in zip(members, split, strict=True)}
     index = np.hstack([places[member.name][member.basis.index] for member in members])
     first, last = index.min(axis=1), index.max(axis=1)
     rows, cols = (places[term.name][side] for side in prior.pattern())
@@ -175,4 +175,4 @@ class Layout:
         return np.concatenate([self.level_sums(values), self.design.sums(values)])
 
     def level_sums(self, values: Floats) -> Floats:
-        return np.bincount(self.codes + 1, values, self.n_diagonal + 1)[1:]
+        return level_sums(self.codes + 1, values, self.n_diagonal + 1)[1:]

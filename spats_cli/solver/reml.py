@@ -20,6 +20,7 @@ class Method:
     max_iterations: int = 200
     nugget: bool = True
     search: bool = True
+    held: tuple[int, ...] = ()  # variances that stay at their start
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,10 @@ def estimate(equations: Equations, method: Method, start: Mapping[str, float] | 
     if start:
         first = np.array([start.get(name, value) for name, value in zip(layout.names, first, strict=True)])
     if method.schall and not correlated:
-        return Estimate(*schall.iterate(first_point(equations, first), tolerance, method.max_iterations))
+        return Estimate(*schall.iterate(first_point(equations, first), tolerance, method.max_iterations, method.held))
     # The paper's iteration has no step for a correlation, so those models always take Newton steps.
     tolerance = min(tolerance, Method.tolerance) if method.schall else tolerance
     starts = correlated_starts(equations, method.nugget) if correlated and (method.search or not start) else [first]
-    held = () if method.nugget else (layout.residual - 1, layout.residual)
+    held = method.held + (() if method.nugget else (layout.residual - 1, layout.residual))
     best = Search(equations, Stopping(tolerance, method.max_iterations, held)).run(starts, method.search)
     return Estimate(best.point, best.point.scale, best.iterations, best.converged)

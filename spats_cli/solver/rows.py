@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from spats_cli.arrays import Floats, Ints
+from spats_cli.arrays import Floats, Ints, level_sums
 from spats_cli.solver.terms import Basis
 
 # BLAS does this many flops in the time that a sparse product takes for one multiplication.
@@ -35,7 +35,7 @@ def scaled(matrix: sparse.csr_array, weights: Floats) -> sparse.csr_array:
 
 def row_dots(matrix: sparse.csr_array, dense: Floats) -> Floats:
     rows = np.repeat(np.arange(len(dense)), np.diff(matrix.indptr))
-    return np.bincount(rows, matrix.data * dense[rows, matrix.indices], len(dense))
+    return level_sums(rows, matrix.data * dense[rows, matrix.indices], len(dense))
 
 
 class DenseRows:

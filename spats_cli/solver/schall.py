@@ -26,7 +26,9 @@ def schall_update(point: Solution, held: Sequence[int], floor: float) -> Floats:
     return parameters
 
 
-def iterate(point: Solution, tolerance: float, max_iterations: int) -> tuple[Solution, float, int, bool]:
+def iterate(
+    point: Solution, tolerance: float, max_iterations: int, held: Sequence[int]
+) -> tuple[Solution, float, int, bool]:
     """The last point, the residual variance that it used, the number of iterations, and whether they converged."""
     scale, previous = 1.0, np.inf
     for iteration in range(1, max_iterations + 1):
@@ -34,6 +36,6 @@ def iterate(point: Solution, tolerance: float, max_iterations: int) -> tuple[Sol
         converged = abs(previous - deviance) < tolerance
         if converged or iteration == max_iterations:
             break
-        parameters, previous = schall_update(point, (), SMALLEST_DIMENSION), deviance
+        parameters, previous = schall_update(point, held, SMALLEST_DIMENSION), deviance
         point, scale = point.equations.at(parameters), float(parameters[point.equations.residual])
     return point, scale, iteration, bool(converged)

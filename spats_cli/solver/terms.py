@@ -68,9 +68,12 @@ class BandedPrior(Protocol):
 
     variance: str
     correlations: tuple[str, ...]
-    order: Ints  # each raw column's place in the ordering that makes Λ banded
-    bandwidth: int  # of Λ and of B'B, in that ordering
+    bandwidth: int  # of Λ and of B'B, in `order`
     n_constraints: int
+
+    @property
+    def order(self) -> Ints:
+        """Each raw column's place in the ordering that makes Λ banded."""
 
     def pattern(self) -> tuple[Ints, Ints]:
         """Rows and columns of Λ's non-zeros, in both triangles."""

@@ -135,7 +135,7 @@ class Model(Section):
 class Control(Section):
     algorithm: Literal["auto", "schall"] = "auto"
     tolerance: Annotated[float, Field(gt=0)] | None = None
-    max_iterations: int = Field(200, ge=1, le=100_000)
+    max_iterations: int = Field(default=200, ge=1, le=100_000)
 
     @property
     def deviance_tolerance(self) -> float:

@@ -34,5 +34,7 @@ def describe(spatial: Spatial, extent: Mapping[str, Floats]) -> str:
         return f"{'×'.join(['AR1'] * len(extent))} field {'with' if spatial.nugget else 'without'} a nugget{trend}"
     names = {"psanova": "PS-ANOVA surface", "sap": "SAP surface", "sap_anova": "SAP-ANOVA surface"}
     name = names.get(spatial.type, "additive smooth trends") if len(extent) == 2 else "smooth trend"
-    segments = " and ".join(f"{FieldAxis(axis, extent[axis], spatial).splines.segments} {axis}" for axis in extent)
+    segments = " and ".join(
+        f"{FieldAxis(axis, extent[axis], spatial).splines.segments} {axis}" for axis in AXES if axis in extent
+    )
     return f"{name} on {segments} segments"

@@ -21,7 +21,8 @@ def draw(analysis: Analysis, trial: str, trait: str, every: bool) -> dict[str, b
     """PNGs by kind: the field map, or `every` figure that the data allow."""
     views = analysis.views
     assert views
-    heading, figures = Heading(f"{trial}: {trait}", views.model), {}
+    heading = Heading(f"{trial}: {trait}", views.model)
+    figures: dict[str, bytes | None] = {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         if views.field:

@@ -59,7 +59,7 @@ def top_genotypes(heading: Heading, analysis: Analysis) -> bytes | None:
     checks = ranked[table["is_check"][ranked]]
     shown = np.concatenate([ranked[:TOP], checks[~np.isin(checks, ranked[:TOP])][:10]])
     canvas, link = Canvas(heading, WIDTH, 110 + 22 * len(shown)), analysis.summary["link"]
-    title = f"The best genotypes ({analysis.summary['better']} is better), with 95% intervals"
+    title = f"The best ({analysis.summary['better']} is better), with 95% intervals"
     unit = name.upper() + ("" if link == "identity" else f", on the {link} scale")
     axes = canvas.axes(Box(330, 40, WIDTH - 370, 22 * len(shown) + 10), title, unit, "")
     for label, colour, marker, is_check in (("line", BLUE, "o", False), ("check", ORANGE, "D", True)):
