@@ -1,5 +1,6 @@
 """Names for array types, and the few array helpers that several stages share."""
 
+from functools import cache
 from typing import Any, cast
 
 import numpy as np
@@ -8,6 +9,15 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Saves up to a quarter of a fit's time in page faults.
+
+    glibc hands freed arrays back to the system, unless it has seen a larger one freed, up to 32 MB.
+    """
+    np.empty(30_000_000, dtype=np.uint8)
 
 
 def level_sums(codes: Ints, values: Floats, levels: int = 0) -> Floats:

@@ -9,8 +9,9 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection, wait
+from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 from spats_cli.batch.executor import Job, Lost, attempt
@@ -67,14 +68,20 @@ class Pool:
         self.size = jobs or max(min(usable_cores(), self.memory // (2 * WORKER_BYTES)), 1)
         self.workers: list[_Worker] = []
         self.false_starts = 0
+        self.cleanup = ExitStack()
 
     def __enter__(self) -> Self:
+        # Without a writable home each worker's matplotlib would make a cache folder, and leave it behind.
+        if "MPLCONFIGDIR" not in os.environ and not os.access(os.path.expanduser("~"), os.W_OK):
+            with suppress(OSError):
+                os.environ["MPLCONFIGDIR"] = self.cleanup.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
         self._add_worker()
         return self
 
     def __exit__(self, *_: object) -> None:
         for worker in self.workers:
             worker.stop()
+        self.cleanup.close()
 
     def _add_worker(self) -> None:
         try:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spats_cli.arrays import keep_freed_memory
 from spats_cli.errors import FitError
 from spats_cli.inference.fit import Fit, fit_model
 from spats_cli.inference.residuals import plot_values, worst_outliers
@@ -23,6 +24,7 @@ class Fitter:
     """Holds the sample, which loses plots if outliers are removed, and what the fits have to say."""
 
     def __init__(self, sample: Sample, settings: Settings, rivals: Sequence[Spatial] = ()) -> None:
+        keep_freed_memory()
         self.sample, self.settings, self.rivals = sample, settings, rivals
         self.notes = list(sample.notes)
         self.removed: list[Table] = []
@@ -49,8 +51,9 @@ class Fitter:
         if not fit.structure.surface.terms:
             return None
         sample = replace(fit.sample, model=fit.sample.model.model_copy(update={"spatial": Spatial(type="none")}))
+        start = None if fit.has_field or fit.lacks_error else fit.estimate.ratios
         try:
-            plain = fit_model(build(sample, fit.kind, Surface([], [])), self.settings.control)
+            plain = fit_model(build(sample, fit.kind, Surface([], [])), self.settings.control, start)
         except FitError:
             return None
         return plain if plain.estimate.converged else None

@@ -6,6 +6,20 @@ from scipy.linalg import LinAlgError, blas, lapack
 from spats_cli.arrays import Floats
 from spats_cli.solver.blocks import BlockMatrix, symmetric
 
+SMALLEST_SPLIT = 64
+
+
+def triangular_inverse(lower: Floats) -> Floats:
+    """By halves, which is up to twice as fast as OpenBLAS's own routine at these sizes."""
+    if len(lower) <= SMALLEST_SPLIT:
+        return lapack.dtrtri(lower, lower=1)[0]
+    half, inverse = len(lower) // 2, np.zeros(lower.shape, order="F")
+    inverse[:half, :half] = first = triangular_inverse(lower[:half, :half])
+    inverse[half:, half:] = second = triangular_inverse(lower[half:, half:])
+    product = blas.dtrmm(1.0, first, lower[half:, :half], side=1, lower=1)
+    inverse[half:, :half] = blas.dtrmm(-1.0, second, product, lower=1, overwrite_b=1)
+    return inverse
+
 
 class DenseCholesky:
     """Factors, in place, the upper triangle of a C-ordered matrix, which LAPACK sees as a lower one."""
@@ -23,7 +37,9 @@ class DenseCholesky:
 
     def inverse(self) -> Floats:
         """The inverse's upper triangle, with zeros below it."""
-        return lapack.dpotri(self.lower, lower=1)[0].T if self.lower.size else self.lower
+        if not self.lower.size:
+            return self.lower
+        return lapack.dlauum(triangular_inverse(self.lower), lower=1, overwrite_c=1)[0].T
 
 
 class ConstrainedCholesky:
@@ -67,7 +83,7 @@ class BlockCholesky:
                 cross[i] -= self.below[i - 1] @ cross[i - 1]
             pivot = DenseCholesky(self.pivots[i])
             self.log_det += pivot.log_det
-            self.pivots[i] = lapack.dtrtri(pivot.lower, lower=1)[0]
+            self.pivots[i] = triangular_inverse(pivot.lower)
             self.below[i] = self.below[i] @ self.pivots[i].T
             cross[i] = self.pivots[i] @ cross[i]
         if matrix.cross.size:

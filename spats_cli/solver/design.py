@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 
 from spats_cli.arrays import Floats, Ints
 from spats_cli.solver.blocks import BlockMatrix, Shape, symmetric
-from spats_cli.solver.rows import Rows, chunks, scaled
+from spats_cli.solver.rows import DenseRows, Rows, chunks, scaled
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,25 @@ class Design:
     def take(self, rows: Ints | slice) -> "Design":
         band = None if self.band is None else self.band[rows]
         return Design(self.shape, band, self.border.like(self.border.matrix[rows]))
+
+    def for_gram(self) -> "Design":
+        return Design(self.shape, self.band, self.border.for_gram()) if self.band is None else self
+
+    def subtract_gram(self, weights: Floats, matrix: BlockMatrix) -> None:
+        """matrix −= M'·diag(weights)·M."""
+        if self.band is None and isinstance(self.border, DenseRows) and self.shape.border:
+            weighted = self.border.matrix * np.sqrt(weights)[:, None]
+            blas.dsyrk(-1.0, weighted.T, beta=1.0, c=matrix.border.T, lower=1, overwrite_c=1)
+        else:
+            matrix.add(self.gram(weights), -1.0)
+
+    def trace_with(self, weights: Floats, inverse: BlockMatrix) -> float:
+        """tr(M'·diag(weights)·M·Σ)."""
+        if self.band is None and isinstance(self.border, DenseRows) and self.shape.border:
+            rows = self.border.matrix
+            product = 2 * blas.dtrmm(1.0, inverse.border.T, rows.T, lower=1).T - rows * inverse.border.diagonal()
+            return float(weights @ np.einsum("ij,ij->i", product, rows))
+        return self.gram(weights).trace_with(inverse)
 
     def times(self, coefficients: Floats) -> Floats:
         """M·coefficients."""

@@ -27,15 +27,19 @@ class _Class:
 
     levels: Ints
     variance: int
-    rows: Design | None
-    shared: BlockMatrix | None
+    part: Design | BlockMatrix  # N, or N'N
 
-    def gram(self, weights: Floats) -> tuple[BlockMatrix, float]:
-        """N'·diag(weights)·N, as a matrix and a multiplier."""
-        if self.shared:
-            return self.shared, weights[self.levels[0]]
-        assert self.rows
-        return self.rows.gram(weights[self.levels]), 1.0
+    def subtract(self, weights: Floats, matrix: BlockMatrix) -> None:
+        """matrix −= N'·diag(weights)·N."""
+        if isinstance(self.part, Design):
+            self.part.subtract_gram(weights[self.levels], matrix)
+        else:
+            matrix.add(self.part, -weights[self.levels[0]])
+
+    def trace_with(self, weights: Floats, inverse: BlockMatrix) -> float:
+        if isinstance(self.part, Design):
+            return self.part.trace_with(weights[self.levels], inverse)
+        return weights[self.levels[0]] * self.part.trace_with(inverse)
 
 
 class Equations:
@@ -61,7 +65,7 @@ class Equations:
         self.base = self.total
         if (fixed := np.flatnonzero(layout.fixed[: layout.n_diagonal])).size:
             self.base = self.total.copy()
-            self.base.add(self.levels.take(fixed).gram(1 / self.level_weights[fixed]), -1.0)
+            self.levels.take(fixed).for_gram().subtract_gram(1 / self.level_weights[fixed], self.base)
         self.classes = self._classes()
         self.random = np.flatnonzero(layout.random)
         outside_border = layout.penalties[:, : layout.border_start].any(axis=1)
@@ -93,9 +97,9 @@ class Equations:
             common = [kind for kind in np.argsort(-counts)[:SHARED_CLASSES] if counts[kind] >= SHARED_LEVELS]
             for kind in common:
                 alike = levels[kinds == kind]
-                classes.append(_Class(alike, variance, None, self.levels.take(alike).gram(np.ones(len(alike)))))
+                classes.append(_Class(alike, variance, self.levels.take(alike).for_gram().gram(np.ones(len(alike)))))
             if (rest := levels[~np.isin(kinds, common)]).size:
-                classes.append(_Class(rest, variance, self.levels.take(rest), None))
+                classes.append(_Class(rest, variance, self.levels.take(rest).for_gram()))
         return classes
 
     def at(self, parameters: Floats) -> "Solution":
@@ -123,8 +127,7 @@ class Solution:
 
         schur = self.with_priors(equations.base)
         for group in equations.classes:
-            gram, times = group.gram(self.level_inverse)
-            schur.add(gram, -times)
+            group.subtract(self.level_inverse, schur)
         self.cholesky = BlockCholesky(schur, layout.n_constraints)
         self.coefficients = self.solve(equations.right)
 
@@ -190,8 +193,7 @@ class Solution:
         effective = np.zeros(len(self.parameters))
         effective[:count] = shares @ unshrunk
         for group in equations.classes:
-            gram, times = group.gram(self.precision[:split] * self.level_inverse**2)
-            effective[group.variance] -= times * gram.trace_with(self.inverse)
+            effective[group.variance] -= group.trace_with(self.precision[:split] * self.level_inverse**2, self.inverse)
 
         # Row k of `pulls` is −∂ₖP·u, and row k of `loads` is P⁻¹ times that.
         pulls, loads = np.zeros((2, len(effective), layout.size))

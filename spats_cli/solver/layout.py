@@ -157,12 +157,12 @@ class Layout:
         self.names = [*variances, RESIDUAL, *(self.prior.correlations if self.prior else ())]
 
     def raw_coefficients(self, name: str, coefficients: Floats) -> Floats:
-        return self.terms[name].basis.unrotate(coefficients[self.places[name]][None])[0]
+        return self.terms[name].basis.unrotate(coefficients[self.places[name]])
 
     def functional(self, name: str, raw_weights: Floats) -> Floats:
         """The vector c for which c'b is the weighted sum of a term's raw coefficients."""
         vector = np.zeros(self.size)
-        vector[self.places[name]] = self.terms[name].basis.rotate(raw_weights[None])[0]
+        vector[self.places[name]] = self.terms[name].basis.rotate(raw_weights)
         return vector
 
     def times(self, coefficients: Floats) -> Floats:

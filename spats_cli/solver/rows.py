@@ -1,7 +1,7 @@
 """The border's columns of the design matrix M, held dense when that is small and as sparse B-splines otherwise."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import sparse
@@ -9,8 +9,8 @@ from scipy import sparse
 from spats_cli.arrays import Floats, Ints, level_sums
 from spats_cli.solver.terms import Basis
 
-# BLAS does this many flops in the time that a sparse product takes for one multiplication.
-SPARSE_COST = 300
+# Costs in BLAS flops: of a multiplication in a sparse product, of rotating an entry of its result, and of starting one.
+SPARSE_COST, ROTATION_COST, SPARSE_OVERHEAD = 120, 400, 1e7
 DENSE_ENTRIES = 4_000_000
 CHUNK_ENTRIES = 1_000_000
 
@@ -48,6 +48,9 @@ class DenseRows:
     def dense(self) -> Floats:
         return self.matrix
 
+    def for_gram(self) -> "Rows":
+        return self
+
     def times(self, coefficients: Floats) -> Floats:
         return self.matrix @ coefficients
 
@@ -72,24 +75,28 @@ class SparseRows:
     def like(self, matrix: sparse.csr_array) -> "SparseRows":
         return SparseRows(matrix, self.bases)
 
-    def _rotate(self, rows: Floats) -> Floats:
-        edges = pairwise(np.cumsum([0, *(basis.raw_width for basis in self.bases)]))
-        return np.hstack([basis.rotate(rows[:, a:b]) for basis, (a, b) in zip(self.bases, edges, strict=True)])
+    def _rotate(self, columns: Floats) -> Floats:
+        edges = pairwise(accumulate((basis.raw_width for basis in self.bases), initial=0))
+        return np.concatenate([basis.rotate(columns[a:b]) for basis, (a, b) in zip(self.bases, edges, strict=True)])
 
-    def _unrotate(self, rows: Floats) -> Floats:
-        edges = pairwise(np.cumsum([0, *(basis.width for basis in self.bases)]))
-        return np.hstack([basis.unrotate(rows[:, a:b]) for basis, (a, b) in zip(self.bases, edges, strict=True)])
+    def _unrotate(self, columns: Floats) -> Floats:
+        edges = pairwise(accumulate((basis.width for basis in self.bases), initial=0))
+        return np.concatenate([basis.unrotate(columns[a:b]) for basis, (a, b) in zip(self.bases, edges, strict=True)])
 
     def dense(self) -> Floats:
-        return self._rotate(self.matrix.toarray())
+        return self._rotate(self.matrix.T.toarray(order="C")).T
+
+    def for_gram(self) -> "Rows":
+        """These rows in the form whose cross-products cost less."""
+        count, width = self.matrix.shape[0], sum(basis.width for basis in self.bases)
+        multiplications = (np.diff(self.matrix.indptr).astype(float) ** 2).sum()
+        return DenseRows(np.ascontiguousarray(self.dense())) if _dense_wins(count, width, multiplications) else self
 
     def times(self, coefficients: Floats) -> Floats:
-        product = self.matrix @ self._unrotate(np.atleast_2d(coefficients.T)).T
-        return product.reshape(-1, *coefficients.shape[1:])
+        return self.matrix @ self._unrotate(coefficients)
 
     def sums(self, values: Floats) -> Floats:
-        product = self._rotate(np.atleast_2d((self.matrix.T @ values).T)).T
-        return product.reshape(-1, *values.shape[1:])
+        return self._rotate(self.matrix.T @ values)
 
     def gram(self, weights: Floats) -> Floats:
         raw = (self.matrix.T.tocsr() @ scaled(self.matrix, weights)).toarray()
@@ -108,12 +115,17 @@ class SparseRows:
 Rows = DenseRows | SparseRows
 
 
+def _dense_wins(count: int, width: int, multiplications: float) -> bool:
+    sparse_cost = SPARSE_COST * multiplications + ROTATION_COST * width**2 + SPARSE_OVERHEAD
+    return count * width < DENSE_ENTRIES and count * width**2 < sparse_cost
+
+
 def stack(bases: Sequence[Basis], n: int) -> Rows:
     """The bases side by side, in whichever form makes cross-products cheaper."""
     width = sum(basis.width for basis in bases)
     per_row = sum(basis.index.shape[1] for basis in bases)
-    if not width or n * width**2 < 1e7 or (n * width < DENSE_ENTRIES and width**2 < SPARSE_COST * per_row**2):
-        return DenseRows(np.hstack([np.empty((n, 0)), *(basis.dense() for basis in bases)]))
+    if not width or _dense_wins(n, width, n * per_row**2):
+        return DenseRows(np.ascontiguousarray(np.hstack([np.empty((n, 0)), *(basis.dense() for basis in bases)])))
     offsets = np.cumsum([0, *(basis.raw_width for basis in bases)])
     index = np.hstack([basis.index + offset for basis, offset in zip(bases, offsets, strict=False)])
     return SparseRows(compressed(index, np.hstack([basis.values for basis in bases]), offsets[-1]), bases)

@@ -1,12 +1,13 @@
 """What the solver is given: the columns of each model term, and the precision of its coefficients."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol, Self
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Ints
+from spats_cli.arrays import Floats, Ints, level_sums
 
 RESIDUAL = "residual"
 
@@ -36,31 +37,34 @@ class Basis:
     def width(self) -> int:
         return self.rotation[0].shape[1] * self.rotation[1].shape[1] if self.rotation else self.raw_width
 
-    def rotate(self, rows: Floats) -> Floats:
-        """rows·(U₁⊗U₂)."""
-        return _times_kronecker(rows, *self.rotation) if self.rotation else rows
+    def rotate(self, columns: Floats) -> Floats:
+        """(U₁⊗U₂)'·columns."""
+        return _kronecker_times(self.rotation[0].T, self.rotation[1].T, columns) if self.rotation else columns
 
-    def unrotate(self, rows: Floats) -> Floats:
-        """rows·(U₁⊗U₂)', which turns coefficients into raw coefficients."""
-        return _times_kronecker(rows, self.rotation[0].T, self.rotation[1].T) if self.rotation else rows
+    def unrotate(self, columns: Floats) -> Floats:
+        """(U₁⊗U₂)·columns, which turns coefficients into raw coefficients."""
+        return _kronecker_times(*self.rotation, columns) if self.rotation else columns
 
     def times(self, raw_coefficients: Floats) -> Floats:
         return np.einsum("ij,ij->i", self.values, raw_coefficients[self.index])
 
     def raw_sums(self, weights: Floats) -> Floats:
         """B'·weights."""
-        return np.bincount(self.index.ravel(), (self.values * weights[:, None]).ravel(), self.raw_width)
+        return level_sums(self.index.ravel(), (self.values * weights[:, None]).ravel(), self.raw_width)
 
     def dense(self) -> Floats:
-        raw = np.zeros((len(self.index), self.raw_width))
-        np.put_along_axis(raw, self.index, self.values, axis=1)
-        return self.rotate(raw)
+        raw = np.zeros((self.raw_width, len(self.index)))
+        raw[self.index, np.arange(len(self.index))[:, None]] = self.values
+        return self.rotate(raw).T
 
 
-def _times_kronecker(rows: Floats, left: Floats, right: Floats) -> Floats:
-    inner = (rows.reshape(-1, len(right)) @ right).reshape(len(rows), len(left), right.shape[1])
-    product = inner * left[0, 0] if left.size == 1 else left.T @ inner
-    return product.reshape(len(rows), left.shape[1] * right.shape[1])
+def _kronecker_times(left: Floats, right: Floats, columns: Floats) -> Floats:
+    if left.size == 1 or right.size == 1:
+        return (left * right) @ columns
+    count = math.prod(columns.shape[1:])
+    inner = left @ columns.reshape(left.shape[1], right.shape[1] * count)
+    product = right @ inner.reshape(len(left), right.shape[1], count)
+    return product.reshape(len(left) * len(right), *columns.shape[1:])
 
 
 class BandedPrior(Protocol):

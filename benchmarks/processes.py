@@ -1,0 +1,68 @@
+"""Times whole processes, the peers' among them."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import psutil
+
+PEERS = Path(__file__).with_name("peers.R")
+SAMPLE_EVERY = 0.05  # seconds
+
+
+@dataclass(frozen=True, order=True)
+class Run:
+    seconds: float
+    megabytes: float  # the peak of resident memory, summed over the process and its children
+    output: str
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3g} s, {self.megabytes:.0f} MB"
+
+
+def _resident(process: psutil.Process) -> int:
+    try:
+        return sum(each.memory_info().rss for each in (process, *process.children(recursive=True)))
+    except psutil.Error:
+        return 0
+
+
+def timed(*command: object, threads: int | None = None, memory: bool = True) -> Run:
+    """Without `memory` the process is not watched, and short times are exact."""
+    environment = os.environ | ({"OPENBLAS_NUM_THREADS": str(threads)} if threads else {})
+    with (
+        tempfile.TemporaryFile("w+", encoding="utf-8") as output,
+        tempfile.TemporaryFile("w+", encoding="utf-8") as errors,
+    ):
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(list(map(str, command)), stdout=output, stderr=errors, env=environment)
+        while memory and process.poll() is None:
+            peak = max(peak, _resident(process))
+            time.sleep(SAMPLE_EVERY)
+        status, seconds = process.communicate() and process.returncode, time.perf_counter() - start
+        output.seek(0)
+        errors.seek(0)
+        if status:
+            raise SystemExit(f"{' '.join(map(str, command))} ended with status {status}:\n{errors.read()[-2000:]}")
+        return Run(seconds, peak / 1e6, output.read())
+
+
+@cache
+def peer_version(package: str) -> str:
+    """Empty if R, or the package, is not installed."""
+    if not shutil.which("Rscript"):
+        return ""
+    return subprocess.run(["Rscript", PEERS, "has", package], capture_output=True, text=True, check=False).stdout
+
+
+def peer(*arguments: object, threads: int, memory: bool = True) -> Run:
+    return timed("Rscript", PEERS, *arguments, threads=threads, memory=memory)
+
+
+def thread_counts() -> list[int]:
+    return sorted({1, min(os.cpu_count() or 1, 8)})
