@@ -103,12 +103,13 @@ def barley_study(pool: Executor, runs: int) -> Iterator[list[str]]:
         yield [name, f"{ours['converged']:.1f}", *_cells(ours, {"rmse": 3, "genetic": 1, "heritability": 3}, paper)]
 
 
-def ar1_study(pool: Executor, runs: int) -> Iterator[list[str]]:
+def ar1_study(pool: Executor, runs: int, models: dict[str, Any], power: float) -> Iterator[list[str]]:
+    """Neighbouring plots have the correlation ρ to this power."""
     field = Plan(genotypes=100, checks=0, rows=10, field_variance=1, nugget=1)
     columns = {"converged": 1, "rmse": 3, "genetic": 2, "residual": 2, "dimension": 1}
     for number, ((variance, rho), papers) in enumerate(AR1_PAPER.items()):
-        plan = replace(field, seed=100_000 * number, genetic_variance=variance, rho_row=rho, rho_col=rho)
-        for (name, ours), paper in zip(means(pool, runs, AR1_MODELS, plan).iterrows(), papers, strict=True):
+        plan = replace(field, seed=100_000 * number, genetic_variance=variance, rho_row=rho**power, rho_col=rho**power)
+        for (name, ours), paper in zip(means(pool, runs, models, plan).iterrows(), papers, strict=False):
             yield [f"{variance:g}", f"{rho:g}", name, *_cells(ours, columns, paper)]
 
 
@@ -119,7 +120,9 @@ def main() -> None:
     print(f"Means of {runs} runs, with the paper's in brackets.")
     with ProcessPoolExecutor() as pool:
         headings = ["σg²", "ρ", "model", "converged %", "log10 RMSE", "σg² bias", "σ² bias", "spatial ED"]
-        print_table(headings + covered, ar1_study(pool, runs))
+        print_table(headings + covered, ar1_study(pool, runs, AR1_MODELS, 1))
+        print("\nThe same with a correlation of √ρ between neighbours:")
+        print_table(headings + covered, ar1_study(pool, runs, {"SpATS": AR1_MODELS["SpATS"]}, 0.5))
         if BARLEY.exists():
             headings = ["model", "converged %", "log10 RMSE", "σg² bias", "heritability"]
             print_table(headings + covered, barley_study(pool, runs))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spats_cli import limits
-from spats_cli.arrays import Floats, Ints, Mask, level_ranges, level_sums
+from spats_cli.arrays import Floats, Ints, Mask, level_means, level_ranges, level_sums
 from spats_cli.errors import FitError
 from spats_cli.solver.blocks import Shape
 from spats_cli.solver.design import Design
@@ -69,11 +69,19 @@ def _choose_band(terms: Sequence[Term], absorbed: Term | None) -> _Band | None:
     if _band_flops(term.basis.raw_width, term.banded.bandwidth, least_border) >= dense**3:
         return None
     band = _plan_band(term, term.banded, [], absorbed)
-    # Fixed levels take a dimension each from the band, which may leave it singular.
-    if absorbed and band.local.any() and not sum(absorbed.penalties.values(), np.zeros(1)).any():
+    if absorbed and not _is_definite(band, absorbed):
         return None
     border = least_border + int((~band.local).sum())
     return band if _band_flops(band.blocks * band.size, band.size, border) < dense**3 else None
+
+
+def _is_definite(band: _Band, absorbed: Term) -> bool:
+    """The band is factored first, so the data must fix what its prior leaves free, once fixed levels are absorbed."""
+    codes, levels = absorbed.basis.index[:, 0], absorbed.basis.width
+    takes_mean = band.local & (sum(absorbed.penalties.values(), np.zeros(levels)) == 0)
+    free = np.array([band.term.basis.times(column) for column in band.prior.null_space().T])
+    left = np.array([values - (takes_mean * level_means(codes, values, levels))[codes] for values in free])
+    return bool(np.linalg.eigvalsh(left @ left.T)[0] > 1e-4 * (free**2).sum() / len(free))
 
 
 def _band_flops(columns: int, size: int, border: int) -> float:

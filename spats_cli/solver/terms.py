@@ -91,6 +91,9 @@ class BandedPrior(Protocol):
     def loadings(self, z: Floats, coefficients: Floats) -> Floats:
         """Λ⁻¹·∂Λ/∂z·u for each correlation, one a row."""
 
+    def null_space(self) -> Floats:
+        """Orthonormal columns that span what Λ does not penalise."""
+
     def constraints(self) -> Floats:
         """Orthonormal columns N such that the coefficients obey N'u = 0."""
 

@@ -90,8 +90,10 @@ class SeparableAr1:
         along = (self.chains[axis].loadings(at, grid.swapaxes(0, axis)) for axis, at in zip(self.axes, z, strict=True))
         return np.array([load.swapaxes(0, axis).ravel() for axis, load in zip(self.axes, along, strict=True)])
 
-    def constraints(self) -> Floats:
+    def null_space(self) -> Floats:
         return np.empty((self.shape[0] * self.shape[1], 0))
+
+    constraints = null_space
 
 
 def _nearest(distinct: Floats) -> Margin:

@@ -53,6 +53,9 @@ class BandedInteraction:
     def loadings(self, z: Floats, coefficients: Floats) -> Floats:
         return np.empty((0, len(coefficients)))
 
+    def null_space(self) -> Floats:
+        return np.kron(self.by_row.null, self.by_col.null)
+
     def constraints(self) -> Floats:
         return np.hstack([np.kron(self.by_row.null, np.eye(self.cols)), np.kron(self.by_row.vectors, self.by_col.null)])
 
