@@ -10,6 +10,7 @@ import pandas as pd
 from spats_cli.inference.analysis import Analysis, analyse_trait
 from spats_cli.loader.dataset import Dataset
 from spats_cli.loader.frames import frame_sheet
+from spats_cli.loader.needs import needs_of
 from spats_cli.spec.model import Model
 from spats_cli.spec.reader import validate
 from spats_cli.tables import COLUMNS, FLAGS, from_rows, is_text, length
@@ -57,7 +58,7 @@ class Results:
             else:
                 kind = bool if column in FLAGS else float
                 columns[column] = np.concatenate([np.empty(0, kind), *(np.array(values, kind) for values in own)])
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, copy=False)
 
 
 def analyse(
@@ -73,7 +74,7 @@ def analyse(
     source = validate({"traits": traits, "model": model, **spec, "data": NAME})
     if source.spec.layout:
         raise source.error(("layout",), "only the command reads files. Merge the layout into the DataFrame.")
-    dataset = Dataset(source, [frame_sheet(data, NAME)])
+    dataset = Dataset(source, [frame_sheet(data, NAME, needs_of(source.spec).names)])
     for note in dataset.notes:
         warnings.warn(note, stacklevel=2)
     analyses = {}

@@ -1,20 +1,32 @@
 """A pandas DataFrame as a sheet, so that it is read by the same rules as a file."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
 from spats_cli.errors import InputError
+from spats_cli.loader.names import header_score, plain
+from spats_cli.loader.records import no_labels
 from spats_cli.loader.sheet import Sheet, cell_text, clean
 from spats_cli.plots import Labels
 
 
-def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
-    """Lines count the frame's rows from 1."""
+def frame_sheet(frame: pd.DataFrame, name: str, expected: Collection[str]) -> Sheet:
+    """Lines count the frame's rows from 1. Only columns with `expected` or usual names are filled."""
     if not isinstance(frame, pd.DataFrame) or frame.empty:
         raise InputError("the data must be a pandas DataFrame with at least one row.")
-    columns = []
-    for _, column in frame.items():
-        codes, distinct = pd.factorize(column.array)
-        cells = [clean(cell_text(value)) for value in distinct.tolist()]
-        columns.append(Labels(codes, tuple(cells)).renamed(cells))
-    return Sheet(name, [clean(str(column)) for column in frame.columns], columns, np.arange(len(frame)) + 1)
+    header, wanted = [clean(str(column)) for column in frame.columns], {plain(name) for name in expected}
+    columns = [
+        _labels(column) if header_score([heading], wanted) else no_labels(len(frame))
+        for heading, (_, column) in zip(header, frame.items(), strict=True)
+    ]
+    return Sheet(name, header, columns, np.arange(len(frame)) + 1)
+
+
+def _labels(column: pd.Series) -> Labels:
+    codes, distinct = pd.factorize(column.array)
+    cells = list(map(cell_text, distinct.tolist()))
+    if column.dtype.kind not in "iuf":
+        cells = list(map(clean, cells))
+    return Labels(codes, tuple(cells)).renamed(cells)

@@ -33,7 +33,11 @@ class DenseCholesky:
         self.log_det = 2 * float(np.log(self.lower.diagonal()).sum())
 
     def solve(self, right: Floats) -> Floats:
-        return lapack.dpotrs(self.lower, right, lower=1)[0] if right.size else right.copy()
+        if not right.size:
+            return right.copy()
+        if right.ndim == 1:
+            return blas.dtrsv(self.lower, blas.dtrsv(self.lower, right, lower=1), lower=1, trans=1, overwrite_x=1)
+        return lapack.dpotrs(self.lower, right, lower=1)[0]
 
     def inverse(self) -> Floats:
         """The inverse's upper triangle, with zeros below it."""

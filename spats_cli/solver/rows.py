@@ -63,7 +63,7 @@ class DenseRows:
 
     def forms(self, covariance: Floats, partners: "Rows", partner: Ints) -> tuple[Floats, Floats]:
         product = self.matrix @ covariance
-        return np.einsum("ij,ij->i", product, self.matrix), np.einsum("ij,ij->i", product, partners.matrix[partner])
+        return np.vecdot(product, self.matrix), np.vecdot(product, partners.matrix[partner])
 
 
 class SparseRows:
