@@ -36,11 +36,11 @@ def test_wheat_summary(shared):
 
 
 def test_barley_uniformity(shared):
-    results = fit(shared, "psanova_barley_uniformity", control={"algorithm": "schall"})
+    results = fit(shared, "psanova_barley_uniformity")
     terms = ["col", "row", "f(col)", "f(row)", "f(col):row", "col:f(row)", "f(col):f(row)"]
     assert dimensions(results, terms) == [38.0, 5.5, 3.7, 6.2, 4.5, 8.2, 53.1]  # the table swaps its headings
     variances = estimates(results, "none")
-    assert [variances[term] for term in ("row", "col", "residual")] == pytest.approx([20.38, 145.14, 238.94], abs=0.02)
+    assert [variances[term] for term in ("row", "col", "residual")] == pytest.approx([20.38, 145.14, 238.94], abs=0.005)
 
 
 def test_barley_ar1(shared):

@@ -108,7 +108,7 @@ def connected(address: str, wait: float) -> Iterator[Cluster]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="distributed")
         try:
-            client = distributed.Client(address, timeout=min(CONNECT_SECONDS, wait), set_as_default=False)
+            client = distributed.Client(address, timeout=min(CONNECT_SECONDS, wait))
         except (OSError, ValueError, RuntimeError, TypeError) as error:
             remedy = "Start it with 'dask scheduler', and give its address as tcp://HOST:PORT."
             raise InputError(f"no Dask scheduler answers at {address} ({error}). {remedy}") from None

@@ -35,7 +35,10 @@ def compare_models(candidates: Candidates) -> list[Row]:
                 rows[name], merits[name] = _measures(Fitter(sample, settings, rivals).fit_first())
         except FitError as error:
             rows[name] = unfitted(error)
-    if merits:
+    if len({rows[name]["fixed_rank"] for name in merits}) > 1:
+        refusal = unfitted(FitError("the candidates' fixed effects differ on these plots. Compare fewer of them"))
+        rows |= dict.fromkeys(merits, refusal)
+    elif merits:
         best = min(merits, key=lambda name: rows[name].get("aic", 0.0))
         for name, own in merits.items():
             rows[name]["rank_agreement"] = spearman(own, merits[best])
@@ -61,6 +64,7 @@ def _measures(fit: Fit) -> tuple[Row, Floats]:
         raise FitError("the fit did not converge. Raise control.max_iterations")
     row = {
         "status": OK,
+        "fixed_rank": fit.structure.fixed.rank,
         "n_parameters": n_parameters(fit),
         "residual_variance": fit.error_variance,
         "heritability": heritability(fit) if fit.kind == "random" else None,

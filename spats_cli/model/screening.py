@@ -68,7 +68,7 @@ def screen(plots: Plots, settings: Settings) -> Sample:
     if len(plots) < FEWEST_PLOTS:
         few = f"too few plots: {len(plots)} can be used, and a fit needs {FEWEST_PLOTS}"
         raise FitError("; ".join([few, *notes])) if left_out else NothingToFit(few)
-    extent = {axis: distinct for axis, distinct in extent.items() if np.ptp(plots.positions[axis]) > 0}
+    extent = {axis: distinct for axis, distinct in extent.items() if _differ(plots.positions[axis])}
     model = _carry_terms(plots, _carry_genotypes(plots, model, notes), notes)
     model = _carry_surface(plots, model, extent, notes)
     sample = Sample(plots, model, extent, tuple(notes), left_out)
@@ -79,6 +79,10 @@ def screen(plots: Plots, settings: Settings) -> Sample:
         if (least == greatest).all():
             raise NothingToFit("each genotype has the same value in all its plots, so there is no error to model")
     return sample
+
+
+def _differ(positions: Floats) -> bool:
+    return len(np.unique(positions[~np.isnan(positions)])) > 1
 
 
 def _without(model: Model, names: set[str]) -> Model:

@@ -1,0 +1,74 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib import colormaps
+from PIL import Image
+
+from spats_cli.inference.analysis import analyse_trait
+from spats_cli.loader.dataset import Dataset
+from spats_cli.loader.frames import frame_sheet
+from spats_cli.report.figures import draw
+from spats_cli.report.figures.canvas import Heading
+from spats_cli.report.figures.panels import Scale, page
+from spats_cli.spec.reader import validate
+from tests.support import field
+
+PLOTS = field(missing=0.05)
+ALL = {"map", "components", "layout", "variogram", "residuals", "effects", "top"}
+
+
+def analysis_of(plots, model, trait="y"):
+    source = validate({"data": "a", "traits": [trait], "model": model, "output": {"figures": "all"}})
+    settings = source.spec.settings("a", source.spec.traits[0])
+    dataset = Dataset(source, [frame_sheet(plots, "a", plots.columns)])
+    return analyse_trait(dataset.plots("a", trait, settings.model), settings)
+
+
+@pytest.mark.parametrize(
+    ("plots", "model", "trait", "kinds"),
+    [
+        (PLOTS.replace({"gen": {"G00": "$x_{$", "G01": "玉米"}}), {"checks": ["G02"]}, "y", ALL),
+        (PLOTS, {"spatial": "sap", "genotype": "fixed"}, "y", ALL),
+        (PLOTS, {"spatial": {"type": "ar1", "nugget": False}, "random": []}, "y", ALL - {"effects"}),
+        (PLOTS, {"spatial": "none", "genotype": "none"}, "y", ALL - {"components", "top"}),
+        (PLOTS, {"family": "binomial", "totals": "stand"}, "hits", ALL),
+        (PLOTS.drop(columns="col"), {}, "y", ALL - {"variogram"}),
+        (
+            PLOTS.assign(row=PLOTS["row"].mask(PLOTS.index == 3)),
+            {"spatial": "none", "random": []},
+            "y",
+            ALL - {"components", "effects"},
+        ),
+        (PLOTS.assign(row=PLOTS["row"].mask(PLOTS.index == 3, 99999)), {}, "y", ALL),
+        (PLOTS.drop(columns=["row", "col"]), {}, "y", {"residuals", "top"}),
+    ],
+)
+def test_every_figure_that_the_data_allow(plots, model, trait, kinds):
+    images = draw(analysis_of(plots, model, trait), "$trial_{$", trait, True)
+    assert set(images) == kinds
+    assert all(max(Image.open(io.BytesIO(png)).size) < 2500 for png in images.values())
+
+
+def test_each_plot_has_its_place_and_colour_and_missing_plots_are_blank():
+    analysis = analysis_of(PLOTS, {})
+    pixels = np.asarray(Image.open(io.BytesIO(draw(analysis, "a", "y", False)["map"])))
+    canvas, boxes = page(Heading("", analysis.views.model), (10, 12), 6)
+    raw = next(boxes)
+    values, fitted = (
+        PLOTS.pivot(index="row", columns="col", values="y").to_numpy(),
+        analysis.tables["plots"][1]["fitted"],
+    )
+    low, high = min(PLOTS["y"].min(), fitted.min()), max(PLOTS["y"].max(), fitted.max())
+    for (row, col), value in np.ndenumerate(values):
+        y, x = (
+            canvas.total - canvas.height + raw.top + (9.5 - row) * raw.height / 10,
+            raw.left + (col + 0.5) * raw.width / 12,
+        )
+        colour = (255,) * 3 if np.isnan(value) else colormaps["viridis"]((value - low) / (high - low), bytes=True)[:3]
+        assert tuple(pixels[int(y), int(x)]) == colour
+
+
+def test_a_diverging_scale_is_centred_on_zero():
+    scale = Scale.about_zero(np.array([-1.0, 3.0, np.nan]))
+    assert (scale.low, scale.high) == (-3, 3)
