@@ -63,6 +63,18 @@ def test_no_replication_gives_no_errors_or_heritability():
     assert results.plots["corrected"].notna().all() and results.plots["genotype"].nunique() == 120
 
 
+def test_a_trait_that_is_explained_exactly_is_skipped():
+    _, status, message = outcome(PLOTS.assign(y=2 * PLOTS["stand"]), {"covariates": ["stand"]})
+    assert status == "skipped" and "reproduces the trait exactly" in message
+
+
+def test_a_fit_with_no_error_left_gives_no_weights_or_tests():
+    results, status, message = outcome(field(4, 6, 6, 2))
+    assert status == "ok" and "residual variance of the fixed fit is zero" in message
+    assert results.genotypes["weight"].isna().all() and set(results.wald_tests["fit"]) == {"random"}
+    assert results.summary["cv_percent"][0] > 1
+
+
 def test_duplicates_can_be_kept_or_averaged():
     doubled = pd.concat([PLOTS.assign(y=PLOTS["y"] + shift) for shift in (-1, 1)])
     assert outcome(doubled, duplicates="keep")[0].summary["n"][0] == 240

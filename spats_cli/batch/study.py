@@ -36,6 +36,8 @@ class Study:
         dataset = Dataset.read(source, recorded(spec.data), recorded(spec.layout))
         trials = chosen("trial", request.trials, list(dataset.trials))
         traits = chosen("trait", request.traits, [trait.name for trait in spec.traits])
+        if assumptions and spec.model.genotype == "none":
+            dataset.notes.append("no column has a usual name for genotypes, so none are fitted. Name it in a spec")
         announce(assumptions, dataset.notes)
         return cls(source, dataset, inputs, assumptions, trials, traits, request.figures or spec.output.figures)
 

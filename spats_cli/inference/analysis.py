@@ -14,7 +14,7 @@ from spats_cli.inference.autocorrelation import moran
 from spats_cli.inference.components import n_parameters, variance_components
 from spats_cli.inference.dimensions import effective_dimensions, heritability
 from spats_cli.inference.field import Raster, trend_grid
-from spats_cli.inference.fit import Fit
+from spats_cli.inference.fit import SINGULAR, Fit, remedy
 from spats_cli.inference.fitting import Fitter
 from spats_cli.inference.genotypes import NAMES, covariance_table, genotype_table, leading
 from spats_cli.inference.predictions import Predictions
@@ -40,7 +40,10 @@ def analyse_trait(plots: Plots, settings: Settings) -> Analysis:
         with one_thread():
             return _Analyst(Fitter(screen(plots, settings), settings)).analysis()
     except (NothingToFit, FitError) as error:
-        return Analysis(unfitted(error) | {"n": int((~np.isnan(plots.response)).sum())})
+        outcome = unfitted(error)
+    except np.linalg.LinAlgError:
+        outcome = unfitted(FitError(f"{SINGULAR}. {remedy(settings.model)}"))
+    return Analysis(outcome | {"n": int((~np.isnan(plots.response)).sum())})
 
 
 def rehearse_trait(plots: Plots, settings: Settings) -> Row:
@@ -75,7 +78,7 @@ class _Analyst:
         for fit in self._in_table_order():
             self._describe(fit)
         if stuck := [kind for kind, fit in self.fits.items() if not fit.estimate.converged]:
-            problem = f"the {stuck[0]} fit did not converge. Raise control.max_iterations, or simplify the model"
+            problem = f"the {stuck[0]} fit did not converge within control.max_iterations. {remedy(self.sample.model)}"
             return self._finish(FAILED, [problem, *self.notes])
         values = {}
         for fit in self._in_table_order():
@@ -119,7 +122,9 @@ class _Analyst:
         self._add("fits", fit, from_rows([row]))
         self.notes += fit.structure.notes
         if fit.lacks_error:
-            self.notes.append(f"the residual variance of the {fit.kind} fit is zero, so its errors are unreliable")
+            self.notes.append(
+                f"the residual variance of the {fit.kind} fit is zero, so it has no tests, and its errors are unreliable"
+            )
         if fit.has_field and fit.at_boundary[fit.layout.residual + 1 :].any():
             self.notes.append("an AR1 correlation is at its bound, which suggests a trend: try trend or psanova")
 
@@ -147,6 +152,8 @@ class _Analyst:
         """From the fixed fit if there is one, since shrinkage makes BLUPs look close whatever the trial's quality."""
         fit = next((fit for fit in self._in_table_order() if not fit.lacks_error), self._in_table_order()[0])
         self.summary["link"] = fit.family.link_name
+        if fit.lacks_error:
+            return
         if fit.is_gaussian and self.summary["mean"] > 0:
             self.summary["cv_percent"] = 100 * np.sqrt(fit.error_variance) / self.summary["mean"]
         if fit.kind in predictions and (variance := predictions[fit.kind].difference_variance) > 0:

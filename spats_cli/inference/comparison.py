@@ -33,7 +33,7 @@ def compare_models(candidates: Candidates) -> list[Row]:
         try:
             with one_thread():
                 rows[name], merits[name] = _measures(Fitter(sample, settings, rivals).fit_first())
-        except FitError as error:
+        except (NothingToFit, FitError) as error:
             rows[name] = unfitted(error)
     if len({rows[name]["fixed_rank"] for name in merits}) > 1:
         refusal = unfitted(FitError("the candidates' fixed effects differ on these plots. Compare fewer of them"))

@@ -42,7 +42,9 @@ def variance_components(fit: Fit, as_iterated: bool) -> Table:
     no_field = fit.has_field and boundary[residual - 1]
     free[residual + 1 :] &= not no_field
     covariance, identified = _covariance(solution.slopes.information, free)
-    errors = np.where(identified, np.sqrt(np.einsum("ij,jk,ik->i", jacobian, covariance, jacobian)), np.nan)
+    errors = np.where(
+        identified & (not fit.lacks_error), np.sqrt(np.einsum("ij,jk,ik->i", jacobian, covariance, jacobian)), np.nan
+    )
 
     log_lambda = np.full(len(estimates), np.nan)
     log_lambda[:residual] = np.log10(fit.scale / estimates[:residual])

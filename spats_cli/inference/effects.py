@@ -70,6 +70,8 @@ def _test(fit: Fit, term: str, df: int, wald: float) -> Row:
 
 def wald_tests(fit: Fit) -> Table:
     """Each term is tested after all others, but for the factors nested in it."""
+    if fit.lacks_error:
+        return {}
     fixed, rows = fit.structure.fixed, []
     if fit.kind == "fixed" and fixed.estimable.all() and len(fixed.estimable) > 1:
         rows.append(_test(fit, GENOTYPE, len(fixed.estimable) - 1, _genotype_wald(fit)))

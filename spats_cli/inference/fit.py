@@ -10,18 +10,19 @@ from scipy.special import ndtri, stdtrit
 
 from spats_cli.arrays import Floats, Mask
 from spats_cli.errors import FitError
-from spats_cli.model.builder import Saturated, Structure
+from spats_cli.model.builder import Structure
 from spats_cli.model.families import FAMILIES, Family
-from spats_cli.model.screening import Sample
+from spats_cli.model.screening import NothingToFit, Sample
 from spats_cli.model.spatial.ar1 import FIELD
 from spats_cli.solver.covariance import LevelInformation, diagonal_and_leverages
 from spats_cli.solver.equations import Equations, Solution
 from spats_cli.solver.layout import Layout
 from spats_cli.solver.pql import quasi_likelihood
 from spats_cli.solver.reml import Estimate, Method, estimate
-from spats_cli.spec.model import Control
+from spats_cli.spec.model import Control, Model
 
-EXACT = 1e-18  # y'Qy over the total sum of squares
+SINGULAR = "the equations are singular to working precision"
+EXACT = 1e-9  # y'Qy over the total sum of squares
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,8 @@ class Fit:
     @property
     def error_variance(self) -> float:
         """What nothing predicts of a plot of mean weight: the residual, and the rough part of an AR1 field."""
+        if self.lacks_error:
+            return 0.0
         if not self.is_gaussian:
             return self.scale
         rough = self.field_given_neighbours.mean() if self.has_field else 0.0
@@ -123,6 +126,13 @@ class Fit:
 
     def quantile(self, upper_tail: float, df: float | None = None) -> float:
         return -float(ndtri(upper_tail) if self.scale_is_known else stdtrit(df or self.error_df, upper_tail))
+
+
+def remedy(model: Model) -> str:
+    """For a fit that breaks down."""
+    if model.family == "gaussian":
+        return "Look for extreme values or weights, or simplify the model"
+    return "Counts may be too sparse for this model: try 'genotype: random', fewer terms, or no overdispersion"
 
 
 def fit_model(structure: Structure, control: Control, start: Mapping[str, float] | None = None) -> Fit:
@@ -146,9 +156,11 @@ def fit_model(structure: Structure, control: Control, start: Mapping[str, float]
             return Fit(structure, result, centre)
         result = estimate(Equations(structure.layout, predictor - centre, weights), method, None if schall else start)
     except LinAlgError:
-        raise FitError(
-            "the equations are singular to working precision. Look for extreme weights or values, or drop a term"
-        ) from None
-    if result.solution.rss < EXACT * (weights @ (predictor - centre) ** 2):
-        raise Saturated("the fixed effects explain the trait exactly, and leave no error to model")
-    return Fit(structure, result, centre)
+        raise FitError(f"{SINGULAR}. {remedy(model)}") from None
+    fit = Fit(structure, result, centre)
+    # The likelihood of an exact fit has no maximum, so its numbers would be wherever the search stopped.
+    unexplained = result.solution.rss / (weights @ (predictor - centre) ** 2)
+    is_proper = result.converged and fit.at_boundary[fit.layout.residual] and unexplained > EXACT**2
+    if unexplained < EXACT and not is_proper:
+        raise NothingToFit("the model reproduces the trait exactly, as when nearly all plots have one value")
+    return fit

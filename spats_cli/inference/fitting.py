@@ -10,7 +10,7 @@ from spats_cli.errors import FitError
 from spats_cli.inference.fit import Fit, fit_model
 from spats_cli.inference.residuals import plot_values, worst_outliers
 from spats_cli.model.builder import Saturated, Structure, Surface, build, build_surface, check_mask
-from spats_cli.model.screening import Sample
+from spats_cli.model.screening import NothingToFit, Sample
 from spats_cli.model.separation import without_extreme_levels
 from spats_cli.spec.model import Settings, Spatial
 from spats_cli.tables import Table
@@ -37,7 +37,7 @@ class Fitter:
         if first.kind == "random" and self.sample.model.genotype == "both" and first.estimate.converged:
             try:
                 fits["fixed"] = self._fit("fixed", first.estimate.ratios)
-            except Saturated as error:
+            except (Saturated, NothingToFit) as error:
                 self.notes.append(f"there are no BLUEs, since with fixed genotypes {error}")
         return fits
 
@@ -54,7 +54,7 @@ class Fitter:
         start = None if fit.has_field or fit.lacks_error else fit.estimate.ratios
         try:
             plain = fit_model(build(sample, fit.kind, Surface([], [])), self.settings.control, start)
-        except FitError:
+        except (FitError, NothingToFit):
             return None
         return plain if plain.estimate.converged else None
 

@@ -49,7 +49,8 @@ def _columns(predictions: Predictions) -> dict[str, Floats]:
     if not fit.is_gaussian:
         columns[f"{name}_response"] = fit.family.mean(means)
     if fit.kind == "fixed":
-        return columns | {"weight": predictions.stage_two_weights()}
+        # Without an error variance the weights are infinite, and this trial would swamp all others.
+        return columns if fit.lacks_error else columns | {"weight": predictions.stage_two_weights()}
     genetic = predictions.genetic_variance
     varies = np.sign(genetic)  # NaN for checks, which have no random effect
     return columns | {

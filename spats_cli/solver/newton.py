@@ -5,6 +5,7 @@ log(θ + θ₁), where θ₁ is the variance at which the term's coefficients ar
 a step δ multiplies θ by 1 + (e^δ − 1)/h, which can reach zero, and leave it, in one move.
 """
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ AT_BOUNDARY = 1e-5
 RESIDUAL_FLOOR = 1e-6  # for each degree of freedom; the equations lose this share of their digits
 MOST_CORRELATED = float(np.arctanh(0.999))
 ROUNDING = 1e-3
+RIDGE_STEPS, RIDGE_GAIN = 20, 50  # so many steps that gain less than so many tolerances in all
 LONGEST_STEP = 2.5
 LONGEST_CORRELATION_STEP = 0.8
 
@@ -163,24 +165,42 @@ def attempt(equations: Equations, parameters: Floats) -> Solution | None:
     return point if np.isfinite(point.deviance) else None
 
 
+def _line_search(
+    point: Solution, model: _Quadratic, step: Floats, promised: float, held: Sequence[int]
+) -> Solution | None:
+    """A lower point: by the step, by a part of it, or else by the paper's iteration."""
+    for fraction in (1.0, 0.4, 0.1, 0.02, 0.002, None):
+        moved = model.moved(fraction * step) if fraction else schall_update(point, held, FLOOR)
+        trial = attempt(point.equations, moved)
+        if trial and (gain := point.deviance - trial.deviance) > 0:
+            # A step of twice the right length gains little, and would swing to and fro. A parabola finds the middle.
+            if fraction == 1 and gain < promised / 3:
+                shorter = attempt(point.equations, model.moved(step * promised / (2 * promised - gain)))
+                return shorter if shorter and shorter.deviance < trial.deviance else trial
+            return trial
+    return None
+
+
 def descend(point: Solution, stopping: Stopping, abandon: Callable[[Solution], bool]) -> Descent:
-    """Newton steps with halving, until the next promises less than the tolerance."""
+    """Newton steps, until the next promises less than the tolerance, or many have crept along a flat ridge."""
+    deviances = deque([np.inf], maxlen=RIDGE_STEPS + 1)
     for iteration in range(1, stopping.max_iterations + 1):
         if abandon(point):
             return Descent(point, iteration, False)
+        deviances.append(point.deviance)
+        if deviances[0] - point.deviance < RIDGE_GAIN * stopping.tolerance:
+            return Descent(point, iteration, True)
         model = _Quadratic(point, stopping.held)
         step, promised = model.step()
         settled = promised < stopping.tolerance
-        last = iteration == stopping.max_iterations
-        if last or (settled and not model.lands_on_floor(step)):
+        if iteration == stopping.max_iterations or (settled and not model.lands_on_floor(step)):
             break
-        for fraction in (1.0,) if settled else (1.0, 0.4, 0.1, 0.02, 0.002, None):
-            moved = model.moved(fraction * step) if fraction else schall_update(point, stopping.held, FLOOR)
-            trial = attempt(point.equations, moved)
-            if trial and trial.deviance < point.deviance:
-                point = trial
-                break
+        if settled:
+            lower = attempt(point.equations, model.moved(step))
         else:
+            lower = _line_search(point, model, step, promised, stopping.held)
+        if not lower or lower.deviance >= point.deviance:
             # Nothing is lower: an optimum, if the promise was within what rounding can hide.
             return Descent(point, iteration, settled or promised < ROUNDING)
+        point = lower
     return Descent(point, iteration, settled)

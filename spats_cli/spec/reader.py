@@ -52,6 +52,7 @@ def validate(keys: Any, path: Path | None = None, marks: dict[KeyPath, tuple[int
 
 def read_spec(path: Path) -> SpecFile:
     text, _ = decode(read_bytes(path, limits.SPEC_BYTES), str(path))
+    text = text.replace("\xa0", " ")  # as in a spec pasted from a web page
     builder = _Builder(path)
     try:
         builder.check_size(text)

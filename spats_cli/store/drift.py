@@ -16,6 +16,8 @@ _KEYS = ("fit", "action", "term", "level", "genotype", "other", "row", "col")
 _IGNORED = {"trial", "trait", "iterations", "line", "file", "record", "log10_lambda", "at_boundary", "stale", "message"}
 _UNITLESS = {"heritability", "heritability_cullis", "spatial_share", "efficiency", "moran_i", "reliability", "p_value"}
 _EFFECTS = {"blup_effect", "blup_effect_se", "blup", "std_error", "trend", "residual", "estimate", "vs_checks"}
+_FOLLOW_VARIANCES = {"cv_percent", "mean_sed", "lsd", "efficiency", "weight", "error_variance", "std_error"}
+_FOLLOW_VARIANCES |= {"wald", "f_value", "p_value", "residual", "deviance_residual", "studentised", "covariance"}
 _DIMENSIONS = {"effective", "ratio", "error_df"}
 NEGLIGIBLE_DIMENSION = 0.01
 
@@ -94,6 +96,8 @@ class Comparison:
                 return False
             spread = _number(new["std_error"] or "0")
             allowed = max(self.rtol * abs(after), math.sqrt(self.rtol) * spread)
+        elif column in _FOLLOW_VARIANCES or column.endswith("_se"):
+            allowed *= 10
         elif column in _DIMENSIONS:
             allowed = max(allowed, math.sqrt(self.rtol))
         return not abs(before - after) <= allowed
