@@ -72,7 +72,8 @@ def test_a_fit_with_no_error_left_gives_no_weights_or_tests():
     results, status, message = outcome(field(4, 6, 6, 2))
     assert status == "ok" and "residual variance of the fixed fit is zero" in message
     assert results.genotypes["weight"].isna().all() and set(results.wald_tests["fit"]) == {"random"}
-    assert results.summary["cv_percent"][0] > 1
+    error = np.sqrt(results.fits.set_index("fit")["error_variance"]["random"])
+    assert results.summary["cv_percent"][0] == pytest.approx(100 * error / results.summary["mean"][0])
 
 
 def test_duplicates_can_be_kept_or_averaged():

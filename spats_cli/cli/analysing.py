@@ -63,7 +63,8 @@ def run(
         from spats_cli.report import terminal
 
         rows = _summaries(stored, trial, trait)
-        terminal.log_problems(rows + [row for row in stored.records("summary") if row["stale"] == "true"])
+        terminal.log_problems(rows)
+        terminal.log_stale(stored.records("summary"))
         if not quiet:
             terminal.print_summary(rows)
             terminal.say(f"{terminal.tally(rows)}. Open {out / 'report.html'}")
@@ -90,6 +91,7 @@ def show(
             terminal.print_details(stored, rows, top)
         else:
             terminal.log_problems(rows)
+            terminal.log_stale(rows)
         terminal.say(f"{terminal.tally(rows)}." + ("" if trial or trait else " Choose with --trial and --trait."))
 
 

@@ -74,7 +74,8 @@ def _studentise(fit: Fit, deviance_residuals: Floats) -> Floats:
         return inner
     dof = fit.solution.dof
     inner = inner * np.sqrt(fit.scale / fit.solution.scale)
-    return inner * np.sqrt((dof - 1) / np.maximum(dof - inner**2, 1e-9))
+    # It would be infinite for a plot that holds all of the error.
+    return inner * np.sqrt((dof - 1) / np.maximum(dof - inner**2, dof / 100))
 
 
 def _own_levels(fit: Fit) -> Floats:

@@ -61,11 +61,15 @@ def log_problems(summaries: Sequence[Mapping[str, Any]]) -> None:
     """A problem that several traits of a trial share is told once."""
     traits = defaultdict(list)
     for row in summaries:
-        for message in filter(None, (problem(row), STALE if row.get("stale") == "true" else "")):
+        if message := problem(row):
             traits[row["trial"], row["status"], message].append(row["trait"])
     for (trial, status, message), own in traits.items():
         level, outcome = logging.ERROR if status == FAILED else logging.WARNING, "" if status == OK else f" {status}"
         log.log(level, "%s, %s%s: %s", trial, listing(own, 3), outcome, message)
+
+
+def log_stale(summaries: Sequence[Record]) -> None:
+    log_problems([row | {"status": OK, "message": STALE} for row in summaries if row["stale"] == "true"])
 
 
 def tally(summaries: Sequence[Mapping[str, Any]]) -> str:

@@ -14,11 +14,14 @@ Key = tuple[str, ...]
 _KEYS = ("fit", "action", "term", "level", "genotype", "other", "row", "col")
 # How the optimum was reached, and where the plots stand in the file, are not results.
 _IGNORED = {"trial", "trait", "iterations", "line", "file", "record", "log10_lambda", "at_boundary", "stale", "message"}
-_UNITLESS = {"heritability", "heritability_cullis", "spatial_share", "efficiency", "moran_i", "reliability", "p_value"}
-_EFFECTS = {"blup_effect", "blup_effect_se", "blup", "std_error", "trend", "residual", "estimate", "vs_checks"}
-_FOLLOW_VARIANCES = {"cv_percent", "mean_sed", "lsd", "efficiency", "weight", "error_variance", "std_error"}
-_FOLLOW_VARIANCES |= {"wald", "f_value", "p_value", "residual", "deviance_residual", "studentised", "covariance"}
+_SHARES = {"heritability", "heritability_cullis", "spatial_share", "efficiency", "moran_i", "reliability", "p_value"}
 _DIMENSIONS = {"effective", "ratio", "error_df"}
+# The likelihood is flat near its optimum, so where the search stops matters most to variances and to these.
+_FOLLOW_VARIANCES = _SHARES | {"cv_percent", "mean_sed", "lsd", "weight", "error_variance", "std_error", "covariance"}
+_FOLLOW_VARIANCES |= {"wald", "f_value", "deviance_residual", "studentised", "limit"}
+_PREDICTIONS = {f"{name}{part}" for name in ("blue", "blup") for part in ("", "_lower", "_upper")}
+_PREDICTIONS |= {"blup_effect", "vs_checks", "estimate", "fitted", "residual", "trend", "corrected"}
+LOOSER = 30
 NEGLIGIBLE_DIMENSION = 0.01
 
 
@@ -89,17 +92,18 @@ class Comparison:
         if column == "rank":
             return not self._is_near_tie(old, new)
         before, after = _number(old[column]), _number(new[column])
-        allowed = self.rtol * max(size, 1.0 if column in _UNITLESS else self.error if column in _EFFECTS else 0.0)
-        # The likelihood is flat near its optimum: a change of rtol in it moves a variance by √rtol standard errors.
+        allowed = self.rtol * size
         if table == "variance_components":
             if all(_number(each.get(key, {}).get("effective", "")) < NEGLIGIBLE_DIMENSION for each in self.dimensions):
                 return False
-            spread = _number(new["std_error"] or "0")
-            allowed = max(self.rtol * abs(after), math.sqrt(self.rtol) * spread)
-        elif column in _FOLLOW_VARIANCES or column.endswith("_se"):
-            allowed *= 10
+            # A change of rtol in the deviance moves a variance by √rtol standard errors.
+            allowed = max(LOOSER * self.rtol * abs(after), math.sqrt(self.rtol) * _number(new["std_error"] or "0"))
         elif column in _DIMENSIONS:
-            allowed = max(allowed, math.sqrt(self.rtol))
+            allowed = max(allowed, 10 * LOOSER * self.rtol)
+        elif column in _FOLLOW_VARIANCES or column.endswith("_se"):
+            allowed = LOOSER * self.rtol * max(size, column in _SHARES)
+        elif column in _PREDICTIONS:
+            allowed = max(allowed, LOOSER * self.rtol * self.error)
         return not abs(before - after) <= allowed
 
     def _is_near_tie(self, old: Record, new: Record) -> bool:
@@ -108,4 +112,5 @@ class Comparison:
         if not column or not old["rank"] or not new["rank"]:
             return False
         holder = min(genotypes, key=lambda other: abs(_number(other["rank"] or "inf") - _number(old["rank"])))
-        return abs(_number(holder[column]) - _number(new[column])) <= self.rtol * abs(_number(new[column]))
+        value = _number(new[column])
+        return abs(_number(holder[column]) - value) <= self.rtol * max(abs(value), LOOSER * self.error)
