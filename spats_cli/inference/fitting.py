@@ -14,7 +14,7 @@ from spats_cli.model.screening import NothingToFit, Sample
 from spats_cli.model.separation import without_extreme_levels
 from spats_cli.spec.model import Settings, Spatial
 from spats_cli.tables import Table
-from spats_cli.text import counted
+from spats_cli.text import counted, listing
 
 MOST_REMOVAL_ROUNDS = 10
 MOST_REMOVED = 0.1  # of the plots
@@ -80,7 +80,7 @@ class Fitter:
     def fit_first(self) -> Fit:
         """Refitted without outliers, if they are to be removed."""
         kind = self._first_kind()
-        fit, n = self._fit(kind), len(self.sample.plots)
+        fit, n, planted = self._fit(kind), len(self.sample.plots), self.sample.plots.genotype
         for _ in range(MOST_REMOVAL_ROUNDS if self.settings.outliers.action == "remove" else 0):
             values = plot_values(fit, self.settings.outliers.limit)
             worst = worst_outliers(values)
@@ -95,4 +95,7 @@ class Fitter:
             fit = self._fit(kind)
         if count := n - len(self.sample.plots):
             self.notes.append(f"removed {counted(count, 'outlier')} and refitted")
+            left = self.sample.plots.genotype
+            if planted and left and (lost := sorted(set(planted.levels) - set(left.levels))):
+                self.notes.append(f"that leaves no plot of {listing(lost)}")
         return fit

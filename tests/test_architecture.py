@@ -1,0 +1,26 @@
+import ast
+import re
+
+from tests.support import ROOT
+
+ORDER = ["solver", "spec", "loader", "model", "inference", "store", "report", "batch", "simulate", "cli"]
+
+
+def imported_stages(path):
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    names = [
+        f"{node.module}.{alias.name}" for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names
+    ]
+    return {name.split(".")[1] for name in names if name.startswith("spats_cli.")} & set(ORDER)
+
+
+def test_imports_run_one_way():
+    for number, stage in enumerate(ORDER):
+        found = set().union(*map(imported_stages, (ROOT / "spats_cli" / stage).rglob("*.py")))
+        assert stage in found and found <= set(ORDER[: number + 1]), stage
+
+
+def test_the_documented_python_example_runs(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/commands.md").read_text(encoding="utf-8"), re.S)[1], {})
+    assert "L100" in capsys.readouterr().out
