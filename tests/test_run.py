@@ -60,7 +60,7 @@ def test_a_partial_run_leaves_other_results_and_marks_the_stale_ones(project):
     before = project.table("genotypes")
     project.plots["y"] += 1
     project.save()
-    assert "South, y: the data or the spec changed" in project.run("--trial", "North", "--trait", "y").stderr
+    assert "South, y: the data, the spec or spats changed" in project.run("--trial", "North", "--trait", "y").stderr
     assert project.table("summary")["stale"].tolist() == [False, False, True, False]
     moved = project.table("genotypes")["blue"] - before["blue"]
     assert_allclose(moved, (before["trial"] == "North") & (before["trait"] == "y"), atol=1e-5)

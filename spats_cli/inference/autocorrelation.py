@@ -35,10 +35,12 @@ class _Cells:
 
 
 def moran(positions: Mapping[str, Floats], residuals: Floats) -> float:
-    """With weight 1 for plots that share an edge."""
+    """With weight 1 for plots that share an edge, which is not known if most plots share their position."""
     if not positions:
         return np.nan
     cells = _Cells(positions, residuals)
+    if 2 * len(cells.keys) <= len(residuals):
+        return np.nan
     first, second = cells.pairs((0, 1), (1, 0)) - cells.values.mean()
     return float((first * second).mean() / cells.values.var()) if first.size and cells.values.var() else np.nan
 

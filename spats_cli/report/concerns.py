@@ -10,7 +10,7 @@ from spats_cli.text import counted, shortened
 
 LOW_HERITABILITY = 0.3
 HIGH_CV = 30.0
-STALE = "the data or the spec changed after this was fitted: run it again"
+STALE = "the data, the spec or spats changed after this was fitted: run it again"
 
 
 class Level(IntEnum):
