@@ -122,9 +122,7 @@ class _Analyst:
         self._add("fits", fit, from_rows([row]))
         self.notes += fit.structure.notes
         if fit.lacks_error:
-            self.notes.append(
-                f"the residual variance of the {fit.kind} fit is zero, so it has no tests, and its errors are unreliable"
-            )
+            self.notes.append(f"the residual variance of the {fit.kind} fit is zero, so its errors are unreliable")
         if fit.has_field and fit.at_boundary[fit.layout.residual + 1 :].any():
             self.notes.append("an AR1 correlation is at its bound, which suggests a trend: try trend or psanova")
 
