@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 from typing import Any
 
 import pandas as pd
@@ -106,8 +106,11 @@ def season(folder: Path) -> Rows:
         f"{once.seconds / again.seconds:.0f}×",
         "10×",
     ]
+    before = _run(trial, folder, {}, "--no-figures")
     tenfold = _run(trial.repeated(10, folder), folder, {}, "--no-figures")
-    yield ["ten times the trials", str(tenfold), "the first run", _growth(once, tenfold), "11× the time at most"]
+    around = [before, _run(trial, folder, {}, "--no-figures")]
+    once = Run(mean(run.seconds for run in around), mean(run.megabytes for run in around), "")
+    yield ["ten times the trials", str(tenfold), str(once), _growth(once, tenfold), "11× the time at most"]
 
 
 def _growth(small: Run, big: Run) -> str:

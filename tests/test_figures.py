@@ -62,7 +62,7 @@ def test_each_plot_has_its_place_and_colour_and_missing_plots_are_blank():
     low, high = min(PLOTS["y"].min(), fitted.min()), max(PLOTS["y"].max(), fitted.max())
     for (row, col), value in np.ndenumerate(values):
         y, x = (
-            canvas.total - canvas.height + raw.top + (9.5 - row) * raw.height / 10,
+            canvas.top + raw.top + (9.5 - row) * raw.height / 10,
             raw.left + (col + 0.5) * raw.width / 12,
         )
         colour = (255,) * 3 if np.isnan(value) else colormaps["viridis"]((value - low) / (high - low), bytes=True)[:3]

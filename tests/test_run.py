@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import suppress
 
 import pandas as pd
 import pytest
@@ -140,13 +141,20 @@ def test_cron_has_no_home_terminal_or_locale(project):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
-def test_a_terminal_gets_a_progress_bar(project):
+def test_a_terminal_gets_a_progress_bar_and_a_rich_table(project):
     ours, theirs = os.openpty()
     environment = os.environ | {"TERM": "xterm"}
-    subprocess.run([*SPATS, "run", "spec.yaml"], cwd=project.folder, stderr=theirs, env=environment, check=True)
+    process = subprocess.Popen(
+        [*SPATS, "run", "spec.yaml"], cwd=project.folder, stdout=theirs, stderr=theirs, env=environment
+    )
     os.close(theirs)
     with os.fdopen(ours, "rb", buffering=0) as terminal:
-        assert b"fitting" in terminal.read(65536)
+        shown = b""
+        with suppress(OSError):  # Linux's way of saying that the other end is closed
+            while chunk := terminal.read(65536):
+                shown += chunk
+    assert process.wait() == 0
+    assert b"fitting" in shown and b"\x1b[1m" in shown and b"North" in shown
 
 
 def test_tables_on_request(project):

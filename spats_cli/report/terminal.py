@@ -8,6 +8,7 @@ from itertools import groupby
 from typing import Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -22,15 +23,12 @@ from spats_cli.text import listing, natural, printable
 
 log = logging.getLogger("spats")
 MOST_DRIFTS = 3
+MOST_RICH_ROWS = 500  # rich takes a millisecond for a row
 _STYLES = {Level.FAILURE: "red", Level.WARNING: "yellow", Level.NOTE: "", Level.FINE: ""}
 
 
 def _console() -> Console:
-    """A file or a pipe gets whole lines."""
-    console = Console(highlight=False, markup=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 100_000
-    return console
+    return Console(highlight=False, markup=False, emoji=False)
 
 
 def say(text: str, style: str = "") -> None:
@@ -43,18 +41,26 @@ def print_table(shown: Display) -> None:
     if shown.title:
         say("")
         say(shown.title, "bold")
-    console = _console()
-    rule = box.SIMPLE_HEAD if console.encoding.startswith("utf") else None
-    table = Table(box=rule, show_edge=False, pad_edge=False, collapse_padding=rule is not None)
+    console, rows = _console(), [list(map(printable, row)) for row in shown.rows]
+    widths = [max(map(cell_len, column)) for column in zip(shown.headings, *rows, strict=True)]
+    if not console.is_terminal or len(rows) > MOST_RICH_ROWS:
+        print("\n".join(_aligned(row, widths, shown.is_number) for row in (shown.headings, *rows)))
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading, is_number in zip(shown.headings, shown.is_number, strict=True):
         table.add_column(Text(heading), justify="right" if is_number else "left", no_wrap=is_number, overflow="fold")
-    for row in shown.rows:
-        table.add_row(*(Text(printable(cell), "red" if cell == FAILED else "") for cell in row))
+    for row in rows:
+        table.add_row(*(Text(cell, "red" if cell == FAILED else "") for cell in row))
     # Wrapping names is better than wrapping lines, until the numbers themselves would be cut.
-    widths = [max(map(len, column)) for column in zip(shown.headings, *shown.rows, strict=True)]
     needed = sum((width if whole else min(width, 10)) + 2 for width, whole in zip(widths, shown.is_number, strict=True))
     console.width = max(console.width, needed)
     console.print(table)
+
+
+def _aligned(row: Sequence[str], widths: Sequence[int], is_number: Sequence[bool]) -> str:
+    gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+    cells = (gap + cell if right else cell + gap for cell, gap, right in zip(row, gaps, is_number, strict=True))
+    return "  ".join(cells).rstrip()
 
 
 def log_problems(summaries: Sequence[Mapping[str, Any]]) -> None:

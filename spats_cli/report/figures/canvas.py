@@ -1,28 +1,23 @@
-"""A figure that is drawn on in pixels from its top left corner.
+"""A picture that is drawn on in pixels from its top left corner.
 
-Axes cost more than a fit does, so the field maps do without them.
+A matplotlib figure costs more than a fit does, so only the charts that need axes have one.
 """
 
 import io
 import textwrap
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import font_manager
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.transforms import Affine2D
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFont
 
 from spats_cli.text import printable, shortened
 
-DPI = 100
 INK, MUTED, BLUE, ORANGE = "#1a1a1a", "#555555", "#0072b2", "#d55e00"
 MARGIN = 20
+RING = 10  # its radius
 _WIDE_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS", "WenQuanYi Zen Hei")
 
 
@@ -46,53 +41,63 @@ def fonts() -> list[str]:
     return ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
 
 
+@cache
+def _typeface(family: str, size: int) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(str(font_manager.findfont(family)), size)
+
+
+@cache
+def _characters(family: str) -> set[int]:
+    return set(font_manager.get_font(font_manager.findfont(family)).get_charmap())
+
+
+def _font_for(text: str, size: int) -> ImageFont.FreeTypeFont:
+    if text.isascii():
+        return _typeface(fonts()[0], size)
+    return _typeface(max(fonts(), key=lambda family: len(_characters(family) & set(map(ord, text)))), size)
+
+
 class Canvas:
     """`width` and `height` are those of the part under the heading, where y starts."""
 
     def __init__(self, heading: Heading, width: int, height: int) -> None:
         room = width - 2 * MARGIN
         lines = textwrap.wrap(printable(heading.model), int(room / 7.6), max_lines=3, placeholder="…")
-        top = 50 + 18 * len(lines)
-        self.width, self.height, self.total = width, height, height + top
-        self.figure = Figure(figsize=((width + 0.1) / DPI, (self.total + 0.1) / DPI), dpi=DPI)
-        self._pixels = Affine2D().scale(1, -1).translate(0, height)
-        self._strokes: list[tuple[float, float]] = []
-        title = shortened(printable(heading.title), int(room / 12.5))
-        self.text(MARGIN, 32 - top, title, size=15, ha="left", va="baseline", family=fonts())
+        self.top = top = 50 + 18 * len(lines)
+        self._picture = Image.new("RGB", (width, height + top), "white")
+        self._pen = ImageDraw.Draw(self._picture)
+        self.text(MARGIN, 32 - top, shortened(printable(heading.title), int(room / 12.5)), size=21, anchor="ls")
         for number, line in enumerate(lines):
-            self.text(MARGIN, 54 + 18 * number - top, line, ha="left", va="baseline", color=MUTED, family=fonts())
+            self.text(MARGIN, 54 + 18 * number - top, line, anchor="ls", colour=MUTED)
 
-    def text(self, x: float, y: float, text: str, size: float = 10, **style: Any) -> None:
-        style = {"ha": "center", "va": "center_baseline", "color": INK} | style
-        self.figure.text(x, y, text, transform=self._pixels, size=size, **style)
+    def text(self, x: float, y: float, text: str, size: int = 14, anchor: str = "mm", colour: str = INK) -> None:
+        """The anchor is left, middle or right, and then middle or baseline (s)."""
+        self._pen.text((round(x), round(y) + self.top), text, colour, _font_for(text, size), anchor)
 
-    def image(self, left: int, top: int, pixels: np.ndarray) -> None:
-        self.figure.figimage(pixels, left, self.height - top - len(pixels), origin="upper", zorder=-1)
+    def upright_text(self, x: float, y: float, text: str) -> None:
+        mask = Image.new("L", (100, 20))
+        ImageDraw.Draw(mask).text((50, 10), text, 255, _font_for(text, 14), "mm")
+        self._picture.paste(MUTED, (round(x) - 10, round(y) - 50 + self.top), mask.rotate(90, expand=True))
+
+    def image(self, box: Box, pixels: np.ndarray) -> None:
+        """RGBA, stretched over the box."""
+        picture = Image.fromarray(pixels).resize((box.width, box.height), Image.Resampling.NEAREST)
+        self._picture.paste(picture, (box.left, box.top + self.top), picture)
 
     def stroke(self, *points: tuple[float, float]) -> None:
-        self._strokes += [*points, (np.nan, np.nan)]
+        self._pen.line([(int(x), int(y) + self.top) for x, y in points], MUTED)
 
     def frame(self, box: Box) -> None:
         left, top, right, bottom = box.left - 1, box.top - 1, box.left + box.width, box.top + box.height
         self.stroke((left, top), (right, top), (right, bottom), (left, bottom), (left, top))
 
-    def rings(self, x: np.ndarray, y: np.ndarray) -> None:
-        for colour, width in (("white", 3.5), ("black", 1.5)):
-            style: dict[str, Any] = {"marker": "o", "ms": 12, "mfc": "none", "mec": colour, "mew": width, "ls": ""}
-            self.figure.add_artist(Line2D(x, y, transform=self._pixels, **style))
-
-    def axes(self, box: Box, title: str, xlabel: str, ylabel: str) -> Axes:
-        left, bottom = box.left / self.width, (self.height - box.top - box.height) / self.total
-        axes = self.figure.add_axes((left, bottom, box.width / self.width, box.height / self.total))
-        axes.set_title(title, loc="left", size=11.5, family=fonts())
-        axes.set(xlabel=xlabel, ylabel=ylabel)
-        return axes
+    def ring(self, x: float, y: float) -> None:
+        """Black on white, which shows on any colour."""
+        y += self.top
+        for colour, radius, width in (("white", RING + 1, 4), ("black", RING, 2)):
+            self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), outline=colour, width=width)
 
     def png(self) -> bytes:
-        if self._strokes:
-            x, y = np.transpose(self._strokes)
-            self.figure.add_artist(Line2D(x, y, transform=self._pixels, color=MUTED, linewidth=0.72, snap=True))
-        agg, file = FigureCanvasAgg(self.figure), io.BytesIO()
-        agg.draw()
-        Image.fromarray(np.asarray(agg.buffer_rgba())).convert("RGB").save(file, "png", compress_level=2)
+        file = io.BytesIO()
+        self._picture.save(file, "png", compress_level=1)
         return file.getvalue()

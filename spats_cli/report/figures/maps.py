@@ -19,7 +19,8 @@ def field_map(heading: Heading, field: FieldView, link: str) -> bytes:
     title = ("Residuals" if link == "identity" else "Deviance residuals") + (" (outliers ringed)" if rows.size else "")
     heat_map(canvas, box, title, field.residuals, Scale.about_zero(field.residuals), axes)
     x, y = (cols + 0.5) / len(field.cols), 1 - (rows + 0.5) / len(field.rows)
-    canvas.rings(box.left + x * box.width, box.top + y * box.height)
+    for centre in zip(box.left + x * box.width, box.top + y * box.height, strict=True):
+        canvas.ring(*centre)
 
     box = next(boxes)
     if field.surface:
@@ -27,7 +28,7 @@ def field_map(heading: Heading, field: FieldView, link: str) -> bytes:
         title = "Spatial trend" if link == "identity" else f"Spatial trend ({link} scale)"
         heat_map(canvas, box, title, trend, Scale.about_zero(trend), axes)
     else:
-        canvas.text(box.left + box.width / 2, box.top + box.height / 2, "The model has no spatial trend", color=MUTED)
+        canvas.text(box.left + box.width / 2, box.top + box.height / 2, "The model has no spatial trend", colour=MUTED)
 
     scale, unit = Scale.over(field.merits), "genotypes" if field.merit_name.startswith("Genotype") else "plots"
     heat_map(canvas, next(boxes), field.merit_name, field.merit_grid, scale, axes)

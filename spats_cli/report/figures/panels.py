@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 
 from spats_cli.arrays import Floats
-from spats_cli.report.figures.canvas import MUTED, Box, Canvas, Heading, fonts
+from spats_cli.report.figures.canvas import MUTED, Box, Canvas, Heading
 from spats_cli.text import printable, shortened
 
 # Both are safe for colour-blind readers. The diverging one has a yellow middle, so that white means no plot.
@@ -72,7 +72,7 @@ def _bottom_ticks(canvas: Canvas, box: Box, at: Floats, values: Floats, name: st
     for x, value in zip(box.left + at * box.width, values, strict=True):
         canvas.stroke((x, bottom), (x, bottom + TICK))
         canvas.text(x, bottom + 14, _label(value))
-    canvas.text(box.left + box.width / 2, bottom + 34, name, color=MUTED)
+    canvas.text(box.left + box.width / 2, bottom + 34, name, colour=MUTED)
 
 
 def _side_ticks(canvas: Canvas, box: Box, at: Floats, values: Floats, name: str = "") -> None:
@@ -80,10 +80,10 @@ def _side_ticks(canvas: Canvas, box: Box, at: Floats, values: Floats, name: str 
     edge, outward = (box.left - 1, -1) if name else (box.left + box.width, 1)
     for y, value in zip(box.top + (1 - at) * box.height, values, strict=True):
         canvas.stroke((edge, y), (edge + outward * TICK, y))
-        canvas.text(edge + outward * 7, y, _label(value), ha="right" if name else "left")
+        canvas.text(edge + outward * 7, y, _label(value), anchor="rm" if name else "lm")
     widest = max((len(_label(value)) for value in values), default=0)
     if name and widest < 6:
-        canvas.text(edge - 22 - 9 * widest, box.top + box.height / 2, name, color=MUTED, rotation=90, va="center")
+        canvas.upright_text(edge - 22 - 9 * widest, box.top + box.height / 2, name)
 
 
 def _position_ticks(centres: Floats, most: float) -> tuple[Floats, Floats]:
@@ -97,16 +97,13 @@ def _position_ticks(centres: Floats, most: float) -> tuple[Floats, Floats]:
 
 
 def _title(canvas: Canvas, box: Box, title: str) -> None:
-    canvas.text(box.left - 1, box.top - 10, title, size=11.5, ha="left", va="baseline")
+    canvas.text(box.left - 1, box.top - 10, title, size=16, anchor="ls")
     canvas.frame(box)
 
 
 def _grid(canvas: Canvas, box: Box, title: str, pixels: np.ndarray, axes: Sequence[Floats], unit: str = "") -> None:
     """The first row is at the bottom."""
-    rows, cols = (
-        np.arange(side) * cells // side for side, cells in zip((box.height, box.width), pixels.shape, strict=False)
-    )
-    canvas.image(box.left, box.top, pixels[rows[::-1]][:, cols])
+    canvas.image(box, pixels[::-1])
     _title(canvas, box, title)
     digits = len(_label(round(axes[1][-1])))
     _bottom_ticks(canvas, box, *_position_ticks(axes[1], box.width / (40 + 9 * digits)), f"column {unit}".strip())
@@ -118,7 +115,7 @@ def heat_map(
 ) -> None:
     _grid(canvas, box, title, scale.pixels(values), axes, unit)
     bar = Box(box.left + box.width + 12, box.top, 14, box.height)
-    canvas.image(bar.left, bar.top, scale.pixels(np.linspace([scale.high] * bar.width, scale.low, bar.height)))
+    canvas.image(bar, scale.pixels(np.linspace([scale.high], scale.low, bar.height)))
     canvas.frame(bar)
     ticks = round_values(scale.low, scale.high, min(box.height / 36, 7))
     _side_ticks(canvas, bar, (ticks - scale.low) / (scale.high - scale.low), ticks)
@@ -135,8 +132,8 @@ def level_map(
     _grid(canvas, box, title, colours[fine % len(colours)] * ((fine >= 0) & ~edges)[..., None], axes)
     left = box.left + box.width + 12
     for number, level in enumerate(levels if len(levels) <= MOST_NAMED_LEVELS else ()):
-        canvas.image(left, box.top + 22 * number, np.tile(colours[number], (14, 14, 1)))
-        canvas.text(left + 20, box.top + 22 * number + 7, shortened(printable(level), 9), ha="left", family=fonts())
+        canvas.image(Box(left, box.top + 22 * number, 14, 14), colours[None, None, number])
+        canvas.text(left + 20, box.top + 22 * number + 7, shortened(printable(level), 9), anchor="lm")
 
 
 def histogram(canvas: Canvas, box: Box, title: str, values: Floats, scale: Scale, counted: str) -> None:
@@ -146,7 +143,7 @@ def histogram(canvas: Canvas, box: Box, title: str, values: Floats, scale: Scale
     tallest, bar = 1.05 * max(counts.max(), 1), np.arange(box.width) * bins // box.width
     filled = np.arange(box.height)[::-1, None] < np.ceil(counts[bar] * box.height / tallest)
     colours = scale.pixels(scale.low + (bar + 0.5) * (scale.high - scale.low) / bins)
-    canvas.image(box.left, box.top, colours * (filled & (np.diff(bar, prepend=0) == 0))[..., None])
+    canvas.image(box, colours * (filled & (np.diff(bar, prepend=0) == 0))[..., None])
     _title(canvas, box, title)
     digits = max(len(_label(value)) for value in round_values(scale.low, scale.high, 6))
     ticks = round_values(scale.low, scale.high, max(box.width / (25 + 9 * digits), 3))
