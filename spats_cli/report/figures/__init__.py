@@ -16,7 +16,9 @@ def draw(analysis: Analysis, trial: str, trait: str, every: bool) -> dict[str, b
     views = analysis.views
     assert views
     heading = Heading(f"{trial}: {trait}", views.model)
-    figures: dict[str, bytes | None] = {"map": views.field and maps.field_map(heading, views.field, views.link)}
+    figures: dict[str, bytes | None] = {}
+    if views.field:
+        figures["map"] = maps.field_map(heading, views.field, views.link)
     if every:
         from spats_cli.report.figures import charts
 
