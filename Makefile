@@ -6,10 +6,10 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/spats run configs/season.yaml --out results
 
-test: .venv/installed-test
+test: .venv/installed-tools
 	$(BIN)/pytest -n auto --maxprocesses 4
 
-lint: .venv/installed-lint
+lint: .venv/installed-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -31,6 +31,6 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[test,$*]'
+.venv/installed-tools: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[test,lint]'
 	touch $@

@@ -36,7 +36,8 @@ def test_wheat_summary(shared):
 
 
 def test_barley_uniformity(shared):
-    results = fit(shared, "psanova_barley_uniformity")
+    # Five digits of a variance need a closer approach to the optimum than the default.
+    results = fit(shared, "psanova_barley_uniformity", control={"tolerance": 1e-7})
     terms = ["col", "row", "f(col)", "f(row)", "f(col):row", "col:f(row)", "f(col):f(row)"]
     assert dimensions(results, terms) == [38.0, 5.5, 3.7, 6.2, 4.5, 8.2, 53.1]  # the table swaps its headings
     variances = estimates(results, "none")
