@@ -19,3 +19,8 @@ class BusyError(SpatsError):
 
 class OutputError(SpatsError):
     """The results could not be written."""
+
+
+def fault_message(error: Exception) -> str:
+    """For an exception that is none of these, and so a bug."""
+    return f"spats has a fault ({type(error).__name__}: {error}). Please report it, with the --log-file"

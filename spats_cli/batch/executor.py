@@ -5,6 +5,8 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from spats_cli.errors import fault_message
+
 
 @dataclass(frozen=True)
 class Job:
@@ -54,5 +56,4 @@ def attempt(job: Job) -> Any:
     except Exception as error:
         import traceback
 
-        message = f"spats has a fault ({type(error).__name__}: {error}). Please report it, with the --log-file"
-        return Lost(message, traceback.format_exc())
+        return Lost(fault_message(error), traceback.format_exc())

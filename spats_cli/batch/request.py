@@ -43,6 +43,18 @@ class Request:
     figures: str | None = None  # in place of the spec's
     force: bool = False
 
+    @classmethod
+    def of(
+        cls,
+        source: Path,
+        trials: list[str] | None,
+        traits: list[str] | None,
+        figures: str | None = None,
+        force: bool = False,
+    ) -> "Request":
+        """From a command's options, which are None where they are not given."""
+        return cls(source, tuple(trials or ()), tuple(traits or ()), figures, force)
+
     @property
     def is_spec(self) -> bool:
         suffix = self.source.suffix.lower()

@@ -46,7 +46,7 @@ class Verification:
         study, manifest = self.study, self.stored.manifest
         if changed := sorted(name for name in study.inputs if manifest.inputs.get(name) != study.inputs[name]):
             log.info("the data are not byte for byte those of the stored run: %s", listing(changed))
-        if edited := sorted(file for file in self.stored.damaged if file.endswith(".csv")):
+        if edited := self.stored.damaged_tables:
             log.warning("changed or removed since spats wrote them: %s", listing(edited))
         yield from (("", "", Drift(file, "", "", "absent", "present")) for file in edited if not self._is_there(file))
         for job, result in executor.results(task.job() for task in study.wanted_tasks()):

@@ -13,7 +13,6 @@ from spats_cli.text import counted
 
 if TYPE_CHECKING:
     from spats_cli.store.csvtext import Record
-    from spats_cli.store.stored import Stored
 
 RESULTS = Path("results")
 MOST_SHOWN = 12  # trial-traits that `show` prints in full when none is named
@@ -25,10 +24,9 @@ class Figures(StrEnum):
     all = "all"
 
 
-def _summaries(stored: "Stored", trials: list[str] | None, traits: list[str] | None) -> "list[Record]":
+def _chosen_rows(rows: "list[Record]", trials: list[str] | None, traits: list[str] | None) -> "list[Record]":
     from spats_cli.batch.request import chosen
 
-    rows = stored.records("summary")
     for column, wanted in (("trial", trials), ("trait", traits)):
         names = set(chosen(column, wanted or (), list(dict.fromkeys(row[column] for row in rows))))
         rows = [row for row in rows if row[column] in names]
@@ -56,15 +54,16 @@ def run(
         from spats_cli.batch.run import run as run_batch
 
         level = "none" if no_figures else figures and figures.value
-        request = Request(source, tuple(trial or ()), tuple(trait or ()), level, force)
+        request = Request.of(source, trial, trait, level, force)
         with progress_bar(quiet) as progress:
             stored = run_batch(request, out, Workers(jobs, scheduler, scheduler_wait), progress)
 
         from spats_cli.report import terminal
 
-        rows = _summaries(stored, trial, trait)
+        summaries = stored.records("summary")
+        rows = _chosen_rows(summaries, trial, trait)
         terminal.log_problems(rows)
-        terminal.log_stale(stored.records("summary"))
+        terminal.log_stale(summaries)
         if not quiet:
             terminal.print_summary(rows)
             terminal.say(f"{terminal.tally(rows)}. Open {out / 'report.html'}")
@@ -83,9 +82,9 @@ def show(
         from spats_cli.store.stored import Stored
 
         stored = Stored.open(folder)
-        if edited := sorted(file for file in stored.damaged if file.endswith(".csv")):
+        if edited := stored.damaged_tables:
             log.warning("%s was changed or removed after spats wrote it. Repeat 'spats run'", folder / edited[0])
-        rows = _summaries(stored, trial, trait)
+        rows = _chosen_rows(stored.records("summary"), trial, trait)
         terminal.print_summary(rows)
         if trial or trait or len(rows) <= MOST_SHOWN:
             terminal.print_details(stored, rows, top)
@@ -120,7 +119,7 @@ def compare(
 
         refuse_to_replace([out] if out else [], force)
         with Pool(jobs) as pool, progress_bar(quiet) as progress:
-            study = Study.load(Request(source, tuple(trial or ()), tuple(trait or ())))
+            study = Study.load(Request.of(source, trial, trait))
             found = comparing.compare(study, candidate or (), pool, progress)
         if out:
             escape = study.spec.output.escape_formulas
@@ -158,7 +157,7 @@ def verify(
         from spats_cli.report import terminal
         from spats_cli.store.stored import Stored
 
-        stored, request = Stored.open(against), Request(source, tuple(trial or ()), tuple(trait or ()), "none")
+        stored, request = Stored.open(against), Request.of(source, trial, trait, "none")
         with Pool(jobs) as pool, progress_bar(quiet) as progress:
             verification = Verification(Study.load(request), stored, rtol)
             found = list(verification.drifts(request, pool, progress))

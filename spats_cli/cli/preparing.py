@@ -50,7 +50,7 @@ def check(source: Source, trial: Trials = None, trait: Traits = None, quiet: Qui
         from spats_cli.report import terminal
         from spats_cli.report.display import display
 
-        designs, traits = checking.check(Study.load(Request(source, tuple(trial or ()), tuple(trait or ()))))
+        designs, traits = checking.check(Study.load(Request.of(source, trial, trait)))
         if not quiet:
             columns = "trial plots rows cols genotypes replication replicates blocks checks"
             terminal.print_table(display("summary", "Trials", columns, designs))

@@ -12,7 +12,7 @@ from typing import NoReturn
 
 import typer
 
-from spats_cli.errors import BusyError, InputError, OutputError, SpatsError
+from spats_cli.errors import BusyError, InputError, OutputError, SpatsError, fault_message
 from spats_cli.text import printable
 from spats_cli.version import __version__
 
@@ -94,7 +94,7 @@ def reporting(quiet: bool = False, log_file: Path | None = None) -> Iterator[Non
         import traceback
 
         log.log(_FILE_ONLY, "%s", traceback.format_exc())
-        log.error("spats has a fault (%s: %s). Please report it, with the --log-file", type(error).__name__, error)
+        log.error("%s", fault_message(error))
         finish(UNUSABLE)
 
 

@@ -28,12 +28,17 @@ class Design:
         band = None if self.band is None else self.band[rows]
         return Design(self.shape, band, self.border.like(self.border.matrix[rows]))
 
+    @property
+    def _is_dense(self) -> bool:
+        """Whether M is one dense matrix, with columns for BLAS to work on."""
+        return self.band is None and isinstance(self.border, DenseRows) and self.shape.border > 0
+
     def for_gram(self) -> "Design":
         return Design(self.shape, self.band, self.border.for_gram()) if self.band is None else self
 
     def subtract_gram(self, weights: Floats, matrix: BlockMatrix) -> None:
         """matrix −= M'·diag(weights)·M."""
-        if self.band is None and isinstance(self.border, DenseRows) and self.shape.border:
+        if self._is_dense:
             weighted = self.border.matrix * np.sqrt(weights)[:, None]
             blas.dsyrk(-1.0, weighted.T, beta=1.0, c=matrix.border.T, lower=1, overwrite_c=1)
         else:
@@ -41,7 +46,7 @@ class Design:
 
     def trace_with(self, weights: Floats, inverse: BlockMatrix) -> float:
         """tr(M'·diag(weights)·M·Σ)."""
-        if self.band is None and isinstance(self.border, DenseRows) and self.shape.border:
+        if self._is_dense:
             rows = self.border.matrix
             product = 2 * blas.dtrmm(1.0, inverse.border.T, rows.T, lower=1).T - rows * inverse.border.diagonal()
             return float(weights @ np.einsum("ij,ij->i", product, rows))

@@ -42,6 +42,10 @@ class Stored:
         """Files that are missing, or were changed after they were written."""
         return {file for file, known in self.manifest.outputs.items() if file_checksum(self.path(file)) != known}
 
+    @property
+    def damaged_tables(self) -> list[str]:
+        return sorted(file for file in self.damaged if file.endswith(".csv"))
+
     def text(self, file: str) -> str:
         try:
             return decode(self.path(file).read_bytes(), str(self.folder / file))[0]
