@@ -15,7 +15,7 @@ from benchmarks import SHARED, print_table
 from spats_cli import Results, analyse
 from spats_cli.batch.request import Request
 from spats_cli.batch.study import Study
-from spats_cli.plots import Plots
+from spats_cli.common.plots import Plots
 from spats_cli.simulate.plan import Plan
 from spats_cli.simulate.season import overlay, simulate
 

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from spats_cli.errors import InputError, SpatsError
-from spats_cli.version import __version__
+from spats_cli.common.errors import InputError, SpatsError
+from spats_cli.common.version import __version__
 
 if TYPE_CHECKING:
     from spats_cli.api import Model, Results, analyse

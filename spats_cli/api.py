@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spats_cli.common.tables import COLUMNS, FLAGS, from_rows, is_text, length
 from spats_cli.inference.analysis import Analysis, analyse_trait
 from spats_cli.loader.dataset import Dataset
 from spats_cli.loader.frames import frame_sheet
 from spats_cli.loader.needs import needs_of
 from spats_cli.spec.model import Model
 from spats_cli.spec.reader import validate
-from spats_cli.tables import COLUMNS, FLAGS, from_rows, is_text, length
 
 __all__ = ["Model", "Results", "analyse"]
 NAME = "data"

@@ -1,6 +1,6 @@
 import pytest
 
-from spats_cli.blas import ask_for_one_thread
+from spats_cli.common.blas import ask_for_one_thread
 
 ask_for_one_thread()
 

@@ -3,7 +3,20 @@ import re
 
 from tests.support import ROOT
 
-ORDER = ["solver", "spec", "loader", "model", "inference", "store", "report", "batch", "simulate", "cli"]
+ORDER = [
+    "common",
+    "solver",
+    "spec",
+    "loader",
+    "model",
+    "survey",
+    "inference",
+    "store",
+    "report",
+    "batch",
+    "simulate",
+    "cli",
+]
 
 
 def imported_stages(path):

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from spats_cli import limits
-from spats_cli.errors import InputError
-from spats_cli.files import read_bytes
+from spats_cli.common import limits
+from spats_cli.common.errors import InputError
+from spats_cli.common.files import read_bytes
+from spats_cli.common.text import suggestion
+from spats_cli.common.version import program
 from spats_cli.loader.names import matching
 from spats_cli.store.manifest import checksum
-from spats_cli.text import suggestion
-from spats_cli.version import program
 
 log = logging.getLogger("spats")
 FIGURE_LEVELS = ("none", "map", "all")

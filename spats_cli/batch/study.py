@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from spats_cli.batch.request import Request, announce, chosen
 from spats_cli.batch.tasks import Task
-from spats_cli.files import read_files
+from spats_cli.common.files import read_files
 from spats_cli.loader.dataset import Dataset
-from spats_cli.loader.survey import assume
 from spats_cli.spec.reader import SpecFile, read_spec
 from spats_cli.spec.schema import Spec
 from spats_cli.store.manifest import checksum
+from spats_cli.survey.survey import assume
 
 
 @dataclass(frozen=True)

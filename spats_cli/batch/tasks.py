@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from spats_cli.batch.executor import Job, Lost
-from spats_cli.plots import Labels, Plots
+from spats_cli.batch.workers.jobs import Job, Lost
+from spats_cli.common.plots import Labels, Plots
+from spats_cli.common.tables import FAILED, Row, from_rows
+from spats_cli.common.version import program
 from spats_cli.spec.model import Settings
 from spats_cli.store import csvtext
-from spats_cli.tables import FAILED, Row, from_rows
-from spats_cli.version import program
 
 _PLACE = ("line", "file")
 
@@ -83,7 +83,7 @@ def settled(job: Job, result: Outcome | Lost) -> Outcome:
 
 def perform(task: Task) -> Outcome:
     # Only workers load SciPy and matplotlib.
-    from spats_cli.batch.executor import attempt
+    from spats_cli.batch.workers.jobs import attempt
     from spats_cli.inference.analysis import analyse_trait
 
     analysis = analyse_trait(task.plots, task.settings)

@@ -1,6 +1,6 @@
 """The `spats` command: a thin shell over `batch`. Each command imports what it needs, so that --help is quick."""
 
-from spats_cli.blas import ask_for_one_thread
+from spats_cli.common.blas import ask_for_one_thread
 
 
 def main() -> None:

@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 from spats_cli.cli.options import Jobs, LogFile, Overwrite, Quiet, Scheduler, SchedulerWait, Source, Traits, Trials
 from spats_cli.cli.shell import DONE, PROBLEM, finish, log, progress_bar, refuse_to_replace, reporting, write_files
-from spats_cli.tables import FAILED, from_rows
-from spats_cli.text import counted
+from spats_cli.common.tables import FAILED, from_rows
+from spats_cli.common.text import counted
 
 if TYPE_CHECKING:
     from spats_cli.store.csvtext import Record
@@ -49,9 +49,9 @@ def run(
 ) -> None:
     """Analyse every trial and trait."""
     with reporting(quiet, log_file):
-        from spats_cli.batch.executor import Workers
+        from spats_cli.batch.commands.run import run as run_batch
         from spats_cli.batch.request import Request
-        from spats_cli.batch.run import run as run_batch
+        from spats_cli.batch.workers.choice import Workers
 
         level = "none" if no_figures else figures and figures.value
         request = Request.of(source, trial, trait, level, force)
@@ -109,10 +109,10 @@ def compare(
 ) -> None:
     """Fit rival spatial models, and tabulate AIC and precision."""
     with reporting(quiet, log_file):
-        from spats_cli.batch import comparing
-        from spats_cli.batch.pool import Pool
+        from spats_cli.batch.commands.compare import compare as compare_candidates
         from spats_cli.batch.request import Request
         from spats_cli.batch.study import Study
+        from spats_cli.batch.workers.pool import Pool
         from spats_cli.report import terminal
         from spats_cli.report.display import display
         from spats_cli.store import csvtext
@@ -120,7 +120,7 @@ def compare(
         refuse_to_replace([out] if out else [], force)
         with Pool(jobs) as pool, progress_bar(quiet) as progress:
             study = Study.load(Request.of(source, trial, trait))
-            found = comparing.compare(study, candidate or (), pool, progress)
+            found = compare_candidates(study, candidate or (), pool, progress)
         if out:
             escape = study.spec.output.escape_formulas
             lines = (csvtext.render("comparison", *key, [from_rows(rows)], escape) for key, rows in found.items())
@@ -150,10 +150,10 @@ def verify(
 ) -> None:
     """Refit, and list what differs from stored results."""
     with reporting(quiet, log_file):
-        from spats_cli.batch.pool import Pool
+        from spats_cli.batch.commands.verify import Verification
         from spats_cli.batch.request import Request
         from spats_cli.batch.study import Study
-        from spats_cli.batch.verification import Verification
+        from spats_cli.batch.workers.pool import Pool
         from spats_cli.report import terminal
         from spats_cli.store.stored import Stored
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from spats_cli.cli import analysing, preparing, simulating
-from spats_cli.version import __version__
+from spats_cli.common.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from spats_cli.cli.options import Overwrite, Quiet, Source, Traits, Trials
 from spats_cli.cli.shell import DONE, PROBLEM, finish, log, refuse_to_replace, reporting, write_files
-from spats_cli.tables import FAILED, NOT_SCORED
+from spats_cli.common.tables import FAILED, NOT_SCORED
 
 Column = Annotated[str | None, Option(metavar="COLUMN", help="The column for this role.")]
 
@@ -26,7 +26,7 @@ def init(
 ) -> None:
     """Write a commented spec for a data file."""
     with reporting():
-        from spats_cli.batch.proposal import propose
+        from spats_cli.batch.commands.init import propose
 
         refuse_to_replace([out] if out else [], force)
         names = {"genotype": genotype, "row": row, "col": col, "plot": plot}
@@ -44,13 +44,13 @@ def init(
 def check(source: Source, trial: Trials = None, trait: Traits = None, quiet: Quiet = False) -> None:
     """Print each trial's design and problems, and fit nothing."""
     with reporting(quiet):
-        from spats_cli.batch import checking
+        from spats_cli.batch.commands.check import check as check_study
         from spats_cli.batch.request import Request
         from spats_cli.batch.study import Study
         from spats_cli.report import terminal
         from spats_cli.report.display import display
 
-        designs, traits = checking.check(Study.load(Request.of(source, trial, trait)))
+        designs, traits = check_study(Study.load(Request.of(source, trial, trait)))
         if not quiet:
             columns = "trial plots rows cols genotypes replication replicates blocks checks"
             terminal.print_table(display("summary", "Trials", columns, designs))

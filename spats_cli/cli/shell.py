@@ -12,9 +12,9 @@ from typing import NoReturn
 
 import typer
 
-from spats_cli.errors import BusyError, InputError, OutputError, SpatsError, fault_message
-from spats_cli.text import printable
-from spats_cli.version import __version__
+from spats_cli.common.errors import BusyError, InputError, OutputError, SpatsError, fault_message
+from spats_cli.common.text import printable
+from spats_cli.common.version import __version__
 
 log = logging.getLogger("spats")
 DONE, PROBLEM, UNUSABLE, BUSY = 0, 1, 2, 75

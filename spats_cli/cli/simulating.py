@@ -8,7 +8,7 @@ from typer import Option
 
 from spats_cli.cli.options import Overwrite
 from spats_cli.cli.shell import log, refuse_to_replace, reporting, write_files
-from spats_cli.errors import InputError
+from spats_cli.common.errors import InputError
 from spats_cli.simulate.plan import TRAITS, Plan
 
 Variance = Annotated[float, Option(min=0, help="In the units of yield. Other traits are scaled to match.")]

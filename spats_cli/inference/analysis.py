@@ -6,24 +6,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from spats_cli import limits
-from spats_cli.blas import one_thread
-from spats_cli.errors import FitError
+from spats_cli.common import limits
+from spats_cli.common.blas import one_thread
+from spats_cli.common.errors import FitError
+from spats_cli.common.plots import Plots
+from spats_cli.common.tables import FAILED, HERITABILITY_NOTE, OK, SKIPPED, Row, Table, from_rows, length
 from spats_cli.inference import effects
 from spats_cli.inference.autocorrelation import moran
 from spats_cli.inference.components import n_parameters, variance_components
 from spats_cli.inference.dimensions import effective_dimensions, heritability
 from spats_cli.inference.field import Raster, trend_grid
-from spats_cli.inference.fit import SINGULAR, Fit, remedy
-from spats_cli.inference.fitting import Fitter
+from spats_cli.inference.fitted_model import SINGULAR, Fit, remedy
 from spats_cli.inference.genotypes import NAMES, covariance_table, genotype_table, leading
 from spats_cli.inference.predictions import Predictions
 from spats_cli.inference.residuals import PlotValues, plot_values
+from spats_cli.inference.strategy import Fitter
 from spats_cli.inference.views import Views, make_views
 from spats_cli.model.screening import NothingToFit, screen
-from spats_cli.plots import Plots
 from spats_cli.spec.model import Settings
-from spats_cli.tables import FAILED, HERITABILITY_NOTE, OK, SKIPPED, Row, Table, from_rows, length
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from spats_cli.arrays import Floats, level_means
+from spats_cli.common.arrays import Floats, level_means
 from spats_cli.model.geometry import lattice
 from spats_cli.spec.model import AXES
 

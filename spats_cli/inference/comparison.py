@@ -5,19 +5,19 @@ from functools import reduce
 
 import numpy as np
 
-from spats_cli.arrays import Floats
-from spats_cli.blas import one_thread
-from spats_cli.errors import FitError
+from spats_cli.common.arrays import Floats
+from spats_cli.common.blas import one_thread
+from spats_cli.common.errors import FitError
+from spats_cli.common.plots import Plots
+from spats_cli.common.tables import OK, Row
 from spats_cli.inference.analysis import unfitted
 from spats_cli.inference.components import n_parameters
 from spats_cli.inference.dimensions import heritability
-from spats_cli.inference.fit import Fit
-from spats_cli.inference.fitting import Fitter
+from spats_cli.inference.fitted_model import Fit
 from spats_cli.inference.predictions import Predictions
+from spats_cli.inference.strategy import Fitter
 from spats_cli.model.screening import NothingToFit, Sample, screen
-from spats_cli.plots import Plots
 from spats_cli.spec.model import Outliers, Settings
-from spats_cli.tables import OK, Row
 
 Candidates = Mapping[str, tuple[Plots, Settings]]
 

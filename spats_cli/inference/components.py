@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Mask
-from spats_cli.inference.fit import Fit
-from spats_cli.tables import Table
+from spats_cli.common.arrays import Floats, Mask
+from spats_cli.common.tables import Table
+from spats_cli.inference.fitted_model import Fit
 
 UNIDENTIFIED = 1e-9  # an eigenvalue of the information, scaled to a unit diagonal
 

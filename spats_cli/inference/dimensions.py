@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from spats_cli.arrays import Ints, Mask
-from spats_cli.inference.fit import Fit
+from spats_cli.common.arrays import Ints, Mask
+from spats_cli.common.tables import Table, from_rows
+from spats_cli.inference.fitted_model import Fit
 from spats_cli.model.builder import GENOTYPE
 from spats_cli.model.fixed import ALIASED, INTERCEPT, within_levels
 from spats_cli.solver.terms import RESIDUAL, Basis
-from spats_cli.tables import Table, from_rows
 
 
 def _rank(bases: list[Basis], codes: Ints, absorbed: Mask) -> int:

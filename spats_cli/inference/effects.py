@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from spats_cli.inference.fit import Fit
+from spats_cli.common.tables import Row, Table, from_rows
+from spats_cli.inference.fitted_model import Fit
 from spats_cli.model.builder import GENOTYPE
 from spats_cli.model.fixed import INTERCEPT, FixedTerm
 from spats_cli.solver.blocks import symmetric
-from spats_cli.tables import Row, Table, from_rows
 
 
 def _table(fit: Fit, terms: list[tuple[str, list[str], float]], column: str) -> Table:

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Ints, Mask, level_means
+from spats_cli.common.arrays import Floats, Ints, Mask, level_means
+from spats_cli.common.tables import Table
 from spats_cli.inference.residuals import PlotValues
 from spats_cli.model.geometry import lags
 from spats_cli.spec.model import AXES
-from spats_cli.tables import Table
 
 WIDEST_GAP = 12  # cells; a wider one, as a mistyped coordinate makes, is drawn at this width
 EMPTIEST = 8  # cells for each plot; past this, as with surveyed coordinates, cells are merged

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Ints, Mask, level_means
+from spats_cli.common.arrays import Floats, Ints, Mask, level_means
+from spats_cli.common.tables import Table
 from spats_cli.inference.predictions import Predictions
 from spats_cli.model.builder import check_mask
 from spats_cli.model.families import FAMILIES
 from spats_cli.model.screening import Sample
 from spats_cli.model.separation import extreme_levels
-from spats_cli.tables import Table
 
 NAMES = {"fixed": "blue", "random": "blup"}
 

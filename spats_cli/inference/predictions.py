@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from spats_cli import limits
-from spats_cli.arrays import Floats, Mask
+from spats_cli.common import limits
+from spats_cli.common.arrays import Floats, Mask
 from spats_cli.inference.dimensions import genetic_variances
-from spats_cli.inference.fit import Fit
+from spats_cli.inference.fitted_model import Fit
 from spats_cli.model.builder import GENOTYPE
 from spats_cli.solver.rows import chunks
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Mask
-from spats_cli.inference.fit import Fit
+from spats_cli.common.arrays import Floats, Mask
+from spats_cli.common.tables import Table
+from spats_cli.inference.fitted_model import Fit
 from spats_cli.inference.predictions import baselines
 from spats_cli.model.builder import GENOTYPE
-from spats_cli.tables import Table
 
 FALSE_ALARMS = 0.05  # the chance that a trial without outliers has one flagged
 FULL_LEVERAGE = 1e-8  # 1 − h below this: the plot determines its own fitted value

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from spats_cli.arrays import Floats
+from spats_cli.common.arrays import Floats
 from spats_cli.inference.autocorrelation import variogram
 from spats_cli.inference.field import Raster, surface_parts
 from spats_cli.inference.genotypes import NAMES

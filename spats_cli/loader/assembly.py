@@ -7,16 +7,16 @@ from pathlib import PurePath
 
 import numpy as np
 
-from spats_cli.errors import InputError
+from spats_cli.common.errors import InputError
+from spats_cli.common.plots import Labels
+from spats_cli.common.text import counted, listing, suggestion
+from spats_cli.loader.columns import Selection
 from spats_cli.loader.needs import needs_of
 from spats_cli.loader.records import Records, place
 from spats_cli.loader.reshape import collapse, join
-from spats_cli.loader.selection import Selection
 from spats_cli.loader.sheet import Sheet
-from spats_cli.plots import Labels
 from spats_cli.spec.model import AXES
 from spats_cli.spec.reader import KeyPath, SpecFile
-from spats_cli.text import counted, listing, suggestion
 
 ROLES_IN_TERMS = (*AXES, "genotype")
 

@@ -6,18 +6,18 @@ from functools import reduce
 
 import numpy as np
 
-from spats_cli import limits
-from spats_cli.arrays import Ints, Mask
+from spats_cli.common import limits
+from spats_cli.common.arrays import Ints, Mask
+from spats_cli.common.plots import Labels, Plots
+from spats_cli.common.text import counted, listing, suggestion
 from spats_cli.loader.assembly import Assembly
 from spats_cli.loader.needs import needs_of
 from spats_cli.loader.reading import read_sheet
 from spats_cli.loader.records import LINES, Cells, place
 from spats_cli.loader.sheet import Sheet
-from spats_cli.plots import Labels, Plots
 from spats_cli.spec.model import AXES, Model
 from spats_cli.spec.reader import SpecFile
 from spats_cli.spec.schema import Input
-from spats_cli.text import counted, listing, suggestion
 
 
 def _case_twins(what: str, names: Iterable[str]) -> list[str]:

@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator
 
-from spats_cli.errors import InputError
-from spats_cli.files import decode
+from spats_cli.common.errors import InputError
+from spats_cli.common.files import decode
 from spats_cli.loader.sheet import Line, Sheet, first_lines, locate_header, make_sheet
 from spats_cli.spec.schema import Input
 

@@ -5,11 +5,11 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from spats_cli.errors import InputError
+from spats_cli.common.errors import InputError
+from spats_cli.common.plots import Labels
 from spats_cli.loader.names import header_score, plain
 from spats_cli.loader.records import no_labels
 from spats_cli.loader.sheet import Sheet, cell_text, clean
-from spats_cli.plots import Labels
 
 
 def frame_sheet(frame: pd.DataFrame, name: str, expected: Collection[str]) -> Sheet:

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from spats_cli.arrays import Floats
+from spats_cli.common.arrays import Floats
+from spats_cli.common.plots import Labels
 from spats_cli.loader.sheet import Sheet
-from spats_cli.plots import Labels
 
 MISSING = {"", "na", "n/a", "nan", "*", ".", "-", "missing", "#n/a", "–", "—"}
 LARGEST = 1e100  # squares of larger numbers overflow

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from spats_cli.errors import InputError
+from spats_cli.common.errors import InputError
 from spats_cli.loader.delimited import read_delimited
 from spats_cli.loader.names import plain
 from spats_cli.loader.sheet import Sheet

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Ints, Mask
-from spats_cli.plots import Labels
+from spats_cli.common.arrays import Floats, Ints, Mask
+from spats_cli.common.plots import Labels
 
 LINES = 1 << 40  # an origin is file number × LINES + line
 

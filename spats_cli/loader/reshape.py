@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Ints, Mask
-from spats_cli.errors import InputError
+from spats_cli.common.arrays import Floats, Ints, Mask
+from spats_cli.common.errors import InputError
+from spats_cli.common.plots import Labels
+from spats_cli.common.text import counted, listing
 from spats_cli.loader.numbers import REPEATS_REMEDY, combine
 from spats_cli.loader.records import LINES, Cells, Records, pick, place
-from spats_cli.plots import Labels
-from spats_cli.text import counted, listing
 
 _IDENTITY = ("@genotype", "@row", "@col")
 

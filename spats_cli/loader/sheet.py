@@ -9,12 +9,12 @@ from itertools import chain, islice
 
 import numpy as np
 
-from spats_cli import limits
-from spats_cli.arrays import Ints
-from spats_cli.errors import InputError
+from spats_cli.common import limits
+from spats_cli.common.arrays import Ints
+from spats_cli.common.errors import InputError
+from spats_cli.common.plots import Labels
+from spats_cli.common.text import counted, listing
 from spats_cli.loader.names import header_score, matching
-from spats_cli.plots import Labels
-from spats_cli.text import counted, listing
 
 Line = tuple[int, list[str]]  # a line number and the cells that start there
 HEADER_WITHIN = 100  # lines that are not empty

@@ -10,12 +10,12 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from spats_cli import limits
-from spats_cli.errors import InputError
+from spats_cli.common import limits
+from spats_cli.common.errors import InputError
+from spats_cli.common.text import listing, suggestion
 from spats_cli.loader.names import plain
 from spats_cli.loader.sheet import Line, Sheet, cell_text, first_lines, locate_header, make_sheet
 from spats_cli.spec.schema import Input
-from spats_cli.text import listing, suggestion
 
 BMS_SHEET = "observation"
 _FILLED = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spats_cli import limits
-from spats_cli.arrays import Mask
-from spats_cli.errors import FitError
+from spats_cli.common import limits
+from spats_cli.common.arrays import Mask
+from spats_cli.common.errors import FitError
+from spats_cli.common.plots import Labels
+from spats_cli.common.text import listing
 from spats_cli.model import spatial
 from spats_cli.model.fixed import INTERCEPT, Candidate, FixedPart, build_fixed
 from spats_cli.model.screening import Sample
 from spats_cli.model.spatial.component import Component
-from spats_cli.plots import Labels
 from spats_cli.solver.layout import Layout
 from spats_cli.solver.terms import RESIDUAL, Basis, Term
 from spats_cli.spec.model import Spatial
-from spats_cli.text import listing
 
 GENOTYPE = "genotype"
 FEWEST_DEGREES_OF_FREEDOM = 3

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.special import expit, logit, xlogy
 
-from spats_cli.arrays import Floats, Mask
+from spats_cli.common.arrays import Floats, Mask
 
 
 class Family(ABC):

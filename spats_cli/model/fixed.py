@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spats_cli import limits
-from spats_cli.arrays import Floats, Ints, Mask
-from spats_cli.errors import FitError
-from spats_cli.plots import Labels
+from spats_cli.common import limits
+from spats_cli.common.arrays import Floats, Ints, Mask
+from spats_cli.common.errors import FitError
+from spats_cli.common.plots import Labels
+from spats_cli.common.text import counted, listing
 from spats_cli.solver.rows import compressed, stack
 from spats_cli.solver.terms import Basis, Term
-from spats_cli.text import counted, listing
 
 INTERCEPT = "intercept"
 ALIASED = 1e-9  # of a column's sum of squares

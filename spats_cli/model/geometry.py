@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Ints
+from spats_cli.common.arrays import Floats, Ints
 
 
 def plot_step(distinct: Floats) -> float:

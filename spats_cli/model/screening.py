@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Ints, Mask, level_means, level_ranges
-from spats_cli.errors import FitError, SpatsError
+from spats_cli.common.arrays import Floats, Ints, Mask, level_means, level_ranges
+from spats_cli.common.errors import FitError, SpatsError
+from spats_cli.common.plots import Labels, Plots
+from spats_cli.common.tables import NOT_SCORED
+from spats_cli.common.text import counted, listing
 from spats_cli.model.geometry import strays
-from spats_cli.plots import Labels, Plots
 from spats_cli.spec.model import AXES, Model, Settings
-from spats_cli.tables import NOT_SCORED
-from spats_cli.text import counted, listing
 
 FEWEST_PLOTS = 8
 LITTLE_REPLICATION = 10  # plots beyond each genotype's first

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Mask
+from spats_cli.common.arrays import Floats, Mask
+from spats_cli.common.plots import Labels
+from spats_cli.common.text import counted, listing
 from spats_cli.model.builder import GENOTYPE, Saturated, check_mask
 from spats_cli.model.families import FAMILIES, Family
 from spats_cli.model.screening import FEWEST_PLOTS, Sample
-from spats_cli.plots import Labels
-from spats_cli.text import counted, listing
 
 
 def extreme_levels(family: Family, factor: Labels, response: Floats) -> list[tuple[Mask, float]]:

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Ints
+from spats_cli.common.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

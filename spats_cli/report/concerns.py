@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
-from spats_cli.tables import FAILED, HERITABILITY_NOTE, NOT_SCORED, SKIPPED
-from spats_cli.text import counted, shortened
+from spats_cli.common.tables import FAILED, HERITABILITY_NOTE, NOT_SCORED, SKIPPED
+from spats_cli.common.text import counted, shortened
 
 LOW_HERITABILITY = 0.3
 HIGH_CV = 30.0

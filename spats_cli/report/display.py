@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from spats_cli.common.tables import FLAGS, is_text
 from spats_cli.store.csvtext import Record
 from spats_cli.store.stored import Stored
-from spats_cli.tables import FLAGS, is_text
 
 _HEADINGS = {
     "n": "plots",

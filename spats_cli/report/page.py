@@ -7,11 +7,11 @@ from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from spats_cli.common.tables import NOT_SCORED, OK
 from spats_cli.report.concerns import Concern, Level, concerns, gravity
 from spats_cli.report.display import SUMMARY, TrialTables, display, number
 from spats_cli.store.csvtext import Record
 from spats_cli.store.stored import Stored
-from spats_cli.tables import NOT_SCORED, OK
 
 MOST_TRAITS_ACROSS = 6
 MOST_OPEN = 2

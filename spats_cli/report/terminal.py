@@ -13,13 +13,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from spats_cli.common.tables import FAILED, NOT_SCORED, OK, SKIPPED, STACKED
+from spats_cli.common.text import listing, natural, printable
 from spats_cli.report.concerns import STALE, Level, concerns, problem
 from spats_cli.report.display import SUMMARY, Display, TrialTables, display
 from spats_cli.store.csvtext import Record
 from spats_cli.store.drift import Drift
 from spats_cli.store.stored import Stored
-from spats_cli.tables import FAILED, NOT_SCORED, OK, SKIPPED, STACKED
-from spats_cli.text import listing, natural, printable
 
 log = logging.getLogger("spats")
 MOST_DRIFTS = 3

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from spats_cli.arrays import Ints
+from spats_cli.common.arrays import Ints
 
 CHECK_SHARE = 0.08  # of the lines' plots, in a partly replicated layout
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from spats_cli.errors import InputError
-from spats_cli.limits import TRIAL_PLOTS
-from spats_cli.text import suggestion
+from spats_cli.common.errors import InputError
+from spats_cli.common.limits import TRIAL_PLOTS
+from spats_cli.common.text import suggestion
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from spats_cli.arrays import Floats
-from spats_cli.errors import InputError
-from spats_cli.plots import Plots
+from spats_cli.common.arrays import Floats
+from spats_cli.common.errors import InputError
+from spats_cli.common.plots import Plots
 from spats_cli.simulate.layouts import Planting, alpha, partly_replicated, slanted
 from spats_cli.simulate.plan import TRAITS, Plan, Trait
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import LinAlgError, blas, lapack
 
-from spats_cli.arrays import Floats
+from spats_cli.common.arrays import Floats
 from spats_cli.solver.blocks import BlockMatrix, symmetric
 
 SMALLEST_SPLIT = 64

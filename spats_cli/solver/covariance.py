@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spats_cli.arrays import Floats, level_sums
+from spats_cli.common.arrays import Floats, level_sums
 from spats_cli.solver.cholesky import BlockCholesky
 from spats_cli.solver.equations import Solution
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Ints
+from spats_cli.common.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

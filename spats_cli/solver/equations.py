@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from spats_cli.arrays import Floats, Ints, level_sums
+from spats_cli.common.arrays import Floats, Ints, level_sums
 from spats_cli.solver.blocks import BlockMatrix
 from spats_cli.solver.cholesky import BlockCholesky
 from spats_cli.solver.derivatives import Slopes, expected_information, overlap
-from spats_cli.solver.design import Design
+from spats_cli.solver.design_matrix import Design
 from spats_cli.solver.layout import Layout
 
 SHARED_LEVELS = 40  # a class this large is cheaper to add as one matrix than row by row

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spats_cli import limits
-from spats_cli.arrays import Floats, Ints, Mask, level_means, level_ranges, level_sums
-from spats_cli.errors import FitError
+from spats_cli.common import limits
+from spats_cli.common.arrays import Floats, Ints, Mask, level_means, level_ranges, level_sums
+from spats_cli.common.errors import FitError
 from spats_cli.solver.blocks import Shape
-from spats_cli.solver.design import Design
+from spats_cli.solver.design_matrix import Design
 from spats_cli.solver.rows import compressed, stack
 from spats_cli.solver.terms import RESIDUAL, BandedPrior, Basis, Term
 

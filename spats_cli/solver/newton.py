@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import LinAlgError, lapack
 
-from spats_cli.arrays import Floats, Mask
+from spats_cli.common.arrays import Floats, Mask
 from spats_cli.solver.equations import Equations, Solution
 from spats_cli.solver.schall import schall_update
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spats_cli.arrays import Floats
+from spats_cli.common.arrays import Floats
 from spats_cli.solver.equations import Equations
 from spats_cli.solver.layout import Layout
 from spats_cli.solver.reml import Estimate, Method, estimate

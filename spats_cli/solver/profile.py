@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from spats_cli.arrays import Floats
+from spats_cli.common.arrays import Floats
 from spats_cli.solver.blocks import symmetric
 from spats_cli.solver.equations import Solution
 from spats_cli.solver.newton import FLOOR

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spats_cli.arrays import Mask
+from spats_cli.common.arrays import Mask
 from spats_cli.solver import schall
 from spats_cli.solver.equations import Equations, Solution
 from spats_cli.solver.newton import AT_BOUNDARY, MOST_CORRELATED, RESIDUAL_FLOOR, Stopping

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy import sparse
 
-from spats_cli.arrays import Floats, Ints, level_sums
+from spats_cli.common.arrays import Floats, Ints, level_sums
 from spats_cli.solver.terms import Basis
 
 # Costs in BLAS flops: of a multiplication in a sparse product, of rotating an entry of its result, and of starting one.

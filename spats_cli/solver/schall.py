@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spats_cli.arrays import Floats
+from spats_cli.common.arrays import Floats
 from spats_cli.solver.equations import Solution
 
 # Effective dimensions come from a subtraction, and below this they are rounding error.

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spats_cli.arrays import Floats
+from spats_cli.common.arrays import Floats
 from spats_cli.solver.equations import Equations, Solution
 from spats_cli.solver.newton import FLOOR, Descent, Stopping, attempt, descend
 from spats_cli.solver.profile import Profiler

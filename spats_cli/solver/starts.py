@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spats_cli.arrays import Floats
+from spats_cli.common.arrays import Floats
 from spats_cli.solver.equations import Equations, Solution
 from spats_cli.solver.layout import Layout
 

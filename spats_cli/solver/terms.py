@@ -7,7 +7,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Ints, level_sums
+from spats_cli.common.arrays import Floats, Ints, level_sums
 
 RESIDUAL = "residual"
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spats_cli import limits
+from spats_cli.common import limits
 from spats_cli.spec.base import KeyProblem, Name, OneOrMore, Section
 
 Axis = Literal["row", "col"]

@@ -7,9 +7,9 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from spats_cli import limits
-from spats_cli.errors import InputError
-from spats_cli.files import decode, read_bytes
+from spats_cli.common import limits
+from spats_cli.common.errors import InputError
+from spats_cli.common.files import decode, read_bytes
 from spats_cli.spec.schema import Spec, explain
 
 KeyPath = tuple[str | int, ...]

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from spats_cli.text import printable
+from spats_cli.common.text import printable
 
 _BARE = re.compile(r"[A-Za-z_][\w./-]*", re.A)
 _REMARKS = {

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from spats_cli.tables import COLUMNS, FLAGS, Table, is_text, length
+from spats_cli.common.tables import COLUMNS, FLAGS, Table, is_text, length
 
 Record = dict[str, str]  # a row as it is written
 

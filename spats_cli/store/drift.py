@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from spats_cli.common.tables import COLUMNS, FLAGS, is_text
 from spats_cli.store.csvtext import Record
-from spats_cli.tables import COLUMNS, FLAGS, is_text
 
 Tables = Mapping[str, Sequence[Record]]
 Key = tuple[str, ...]

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from spats_cli.errors import BusyError, InputError, OutputError
+from spats_cli.common.errors import BusyError, InputError, OutputError
+from spats_cli.common.tables import STACKED
 from spats_cli.store.manifest import NAME, Manifest, read_manifest
 from spats_cli.store.staging import recover
 from spats_cli.store.stored import JOURNAL, STAGING, Stored
-from spats_cli.tables import STACKED
 
 LOCK = ".spats.lock"
 REPORT = "report.html"

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 
-from spats_cli.errors import InputError
+from spats_cli.common.errors import InputError
 
 NAME = "manifest.json"
 FORMAT_VERSION = 1

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from spats_cli.errors import InputError
-from spats_cli.files import decode
+from spats_cli.common.errors import InputError
+from spats_cli.common.files import decode
 from spats_cli.store import csvtext
 from spats_cli.store.csvtext import Record
 from spats_cli.store.manifest import NAME, Manifest, file_checksum, read_manifest

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from spats_cli.arrays import Floats, Ints
+from spats_cli.common.arrays import Floats, Ints
 from spats_cli.model.geometry import lags
 from spats_cli.model.spatial import additive
 from spats_cli.model.spatial.component import Component, FieldAxis, Margin, short_side_first

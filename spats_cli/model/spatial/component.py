@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spats_cli.arrays import Floats, Ints
+from spats_cli.common.arrays import Floats, Ints
 from spats_cli.model.splines import BSplines, Penalty, difference_penalty
 from spats_cli.solver.terms import BandedPrior, Basis, Term
 from spats_cli.spec.model import Axis, Spatial

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from spats_cli.arrays import Floats, Ints
+from spats_cli.common.arrays import Floats, Ints
 from spats_cli.model.spatial.component import (
     Component,
     FieldAxis,

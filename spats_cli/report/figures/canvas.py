@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib import font_manager
 from PIL import Image, ImageDraw, ImageFont
 
-from spats_cli.text import printable, shortened
+from spats_cli.common.text import printable, shortened
 
 INK, MUTED, BLUE, ORANGE = "#1a1a1a", "#555555", "#0072b2", "#d55e00"
 MARGIN = 20

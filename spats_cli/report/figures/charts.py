@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from spats_cli.common.text import printable, shortened
 from spats_cli.inference.analysis import Analysis
 from spats_cli.inference.views import Views
 from spats_cli.report.figures.canvas import BLUE, MUTED, ORANGE, Box, Canvas, Heading, fonts
-from spats_cli.text import printable, shortened
 
 WIDTH = 1100
 TOP = 25

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spats_cli.arrays import Floats
+from spats_cli.common.arrays import Floats
 from spats_cli.inference.views import FieldView
 from spats_cli.report.figures.canvas import MUTED, Heading
 from spats_cli.report.figures.panels import Scale, heat_map, histogram, level_map, page

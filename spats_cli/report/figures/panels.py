@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib import colormaps
 
-from spats_cli.arrays import Floats
+from spats_cli.common.arrays import Floats
+from spats_cli.common.text import printable, shortened
 from spats_cli.report.figures.canvas import MUTED, Box, Canvas, Heading
-from spats_cli.text import printable, shortened
 
 # Both are safe for colour-blind readers. The diverging one has a yellow middle, so that white means no plot.
 SEQUENTIAL, DIVERGING = "viridis", "RdYlBu"

@@ -1,0 +1,1 @@
+"""Brings a results folder up to date, refitting only what changed."""

@@ -1,0 +1,131 @@
+"""Worker processes on this machine.
+
+The standard pools fail every pending job when one worker dies. Here each worker has a pipe of its own.
+"""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from multiprocessing.connection import Connection, wait
+from tempfile import TemporaryDirectory
+from typing import Any, Self
+
+from spats_cli.batch.workers.jobs import Job, Lost, attempt
+from spats_cli.batch.workers.resources import WORKER_BYTES, usable_cores, usable_memory
+from spats_cli.common.errors import SpatsError
+
+MOST_FALSE_STARTS = 5
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _serve(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    import spats_cli.inference.analysis  # noqa: F401  (loads while the parent reads the data)
+
+    with suppress(EOFError, OSError):
+        pipe.send(None)
+        while True:
+            pipe.send(attempt(pipe.recv()))
+
+
+class _Worker:
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self.process.start()
+        theirs.close()
+        self.ready = False
+        self.job: Job | None = None
+
+    def stop(self) -> None:
+        self.pipe.close()
+        self.process.kill()
+        self.process.join()
+
+    def epitaph(self) -> Lost:
+        self.process.join(5)
+        code = self.process.exitcode or 0
+        how = f"was killed by signal {-code}" if code < 0 else f"ended with status {code}"
+        return Lost(f"the worker process {how}, perhaps for lack of memory. Run again, with fewer --jobs if it recurs")
+
+
+class Pool:
+    """One worker starts at once, and the others when there are jobs for them."""
+
+    def __init__(self, jobs: int | None) -> None:
+        self.memory = usable_memory()
+        self.size = jobs or max(min(usable_cores(), self.memory // (2 * WORKER_BYTES)), 1)
+        self.workers: list[_Worker] = []
+        self.false_starts = 0
+        self.cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        # Without a writable home each worker's matplotlib would make a cache folder, and leave it behind.
+        if "MPLCONFIGDIR" not in os.environ and not os.access(os.path.expanduser("~"), os.W_OK):
+            with suppress(OSError):
+                os.environ["MPLCONFIGDIR"] = self.cleanup.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
+        self._add_worker()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for worker in self.workers:
+            worker.stop()
+        self.cleanup.close()
+
+    def _add_worker(self) -> None:
+        try:
+            self.workers.append(_Worker())
+        except OSError as error:
+            raise SpatsError(f"a worker process cannot start: {error.strerror}. Use fewer --jobs.") from None
+
+    def results(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
+        waiting: deque[Job] = deque()
+        finished: list[tuple[Job, Any]] = []
+        while True:
+            self._dispatch(waiting)
+            yield from finished
+            while len(waiting) < self.size and (job := next(jobs, None)):
+                waiting.append(job)
+                self._dispatch(waiting)
+            if not waiting and not any(worker.job for worker in self.workers):
+                return
+            finished = self._collect()
+
+    def _dispatch(self, waiting: deque[Job]) -> None:
+        for worker in self.workers:
+            running = [each.job.memory for each in self.workers if each.job]
+            room = self.memory - WORKER_BYTES * len(self.workers) - sum(running)
+            if waiting and worker.ready and not worker.job and (waiting[0].memory <= room or not running):
+                with suppress(OSError):  # it died while idle, which the next wait finds
+                    worker.pipe.send(waiting[0])
+                    worker.job = waiting.popleft()
+        while len(self.workers) < min(self.size, len(waiting) + sum(bool(worker.job) for worker in self.workers)):
+            self._add_worker()
+
+    def _collect(self) -> list[tuple[Job, Any]]:
+        finished, heard = [], wait([worker.pipe for worker in self.workers])
+        for worker in [worker for worker in self.workers if worker.pipe in heard]:
+            try:
+                result = worker.pipe.recv()
+            except (EOFError, OSError):
+                result = worker.epitaph()
+                self.workers.remove(worker)
+                worker.stop()
+                self.false_starts += not worker.ready
+                if self.false_starts >= MOST_FALSE_STARTS:
+                    raise SpatsError(f"no worker starts: {result.message}.") from None
+            if worker.job:
+                finished.append((worker.job, result))
+            worker.ready, worker.job = True, None
+        return finished

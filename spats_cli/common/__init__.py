@@ -1,0 +1,1 @@
+"""What every stage shares: array types, errors, limits, text helpers, and the records that pass between stages."""

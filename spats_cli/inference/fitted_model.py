@@ -1,0 +1,166 @@
+"""One fitted model, with the quantities that every statistic draws on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import LinAlgError
+from scipy.special import ndtri, stdtrit
+
+from spats_cli.common.arrays import Floats, Mask
+from spats_cli.common.errors import FitError
+from spats_cli.model.builder import Structure
+from spats_cli.model.families import FAMILIES, Family
+from spats_cli.model.screening import NothingToFit, Sample
+from spats_cli.model.spatial.ar1 import FIELD
+from spats_cli.solver.covariance import LevelInformation, diagonal_and_leverages
+from spats_cli.solver.equations import Equations, Solution
+from spats_cli.solver.layout import Layout
+from spats_cli.solver.pql import quasi_likelihood
+from spats_cli.solver.reml import Estimate, Method, estimate
+from spats_cli.spec.model import Control, Model
+
+SINGULAR = "the equations are singular to working precision"
+EXACT = 1e-9  # y'Qy over the total sum of squares
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The solver works on the linear predictor less `centre`, which keeps its digits."""
+
+    structure: Structure
+    estimate: Estimate
+    centre: float
+
+    @property
+    def kind(self) -> str:
+        return self.structure.fit
+
+    @property
+    def sample(self) -> Sample:
+        return self.structure.sample
+
+    @property
+    def layout(self) -> Layout:
+        return self.structure.layout
+
+    @property
+    def solution(self) -> Solution:
+        return self.estimate.solution
+
+    @property
+    def scale(self) -> float:
+        return self.estimate.scale
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.sample.model.family]
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.sample.model.family == "gaussian"
+
+    @property
+    def scale_is_known(self) -> bool:
+        return bool(self.solution.equations.scale)
+
+    @property
+    def deviance(self) -> float:
+        return self.estimate.deviance - self.structure.fixed.log_det
+
+    @cached_property
+    def at_boundary(self) -> Mask:
+        return self.estimate.at_boundary
+
+    @cached_property
+    def effective(self) -> Floats:
+        """The effective dimension of each variance, the residual's last."""
+        return np.maximum(self.solution.slopes.effective[: self.layout.residual + 1], 0.0)
+
+    @cached_property
+    def _inverse_diagonals(self) -> tuple[Floats, Floats]:
+        return diagonal_and_leverages(self.solution)
+
+    @property
+    def error_variances(self) -> Floats:
+        """The (prediction) error variance of each coefficient."""
+        return self.scale * np.maximum(self._inverse_diagonals[0], 0.0)
+
+    @property
+    def leverages(self) -> Floats:
+        return self._inverse_diagonals[1]
+
+    @cached_property
+    def genotype_information(self) -> LevelInformation:
+        return LevelInformation(self.solution)
+
+    @property
+    def has_field(self) -> bool:
+        return self.layout.banded_term == FIELD
+
+    @property
+    def lacks_error(self) -> bool:
+        """Whether the other terms have taken all of the residual variance."""
+        return bool(self.at_boundary[self.layout.residual]) and not self.has_field
+
+    @cached_property
+    def field_given_neighbours(self) -> Floats:
+        """The variance of an AR1 field on each plot given all other cells, over the residual variance."""
+        return 1 / self.solution.band_diagonal[self.layout.terms[FIELD].basis.index[:, 0]]
+
+    @property
+    def error_variance(self) -> float:
+        """What nothing predicts of a plot of mean weight: the residual, and the rough part of an AR1 field."""
+        if self.lacks_error:
+            return 0.0
+        if not self.is_gaussian:
+            return self.scale
+        rough = self.field_given_neighbours.mean() if self.has_field else 0.0
+        return float(self.scale * (1 / self.solution.equations.weights.mean() + rough))
+
+    @property
+    def error_df(self) -> float:
+        """The residual's effective dimension, with that of an AR1 field, which is correlated error."""
+        return max(float(self.effective[-2 if self.has_field else -1 :].sum()), 1.0)
+
+    def quantile(self, upper_tail: float, df: float | None = None) -> float:
+        return -float(ndtri(upper_tail) if self.scale_is_known else stdtrit(df or self.error_df, upper_tail))
+
+
+def remedy(model: Model) -> str:
+    """For a fit that breaks down."""
+    if model.family == "gaussian":
+        return "Look for extreme values or weights, or simplify the model"
+    return "Counts may be too sparse for this model: try 'genotype: random', fewer terms, or no overdispersion"
+
+
+def fit_model(structure: Structure, control: Control, start: Mapping[str, float] | None = None) -> Fit:
+    """`start` holds the variance ratios of a related fit."""
+    sample, model = structure.sample, structure.sample.model
+    schall = control.algorithm == "schall"
+    method = Method(schall, control.deviance_tolerance, control.max_iterations, not model.spatial.lacks_nugget)
+    family, response, weights, offset = FAMILIES[model.family], sample.response, sample.weights, sample.offset
+    predictor = family.start(response, weights) - offset
+    centre = float(predictor.mean())
+
+    def linearise(centred: Floats) -> tuple[Floats, Floats]:
+        mean = family.mean(centred + centre + offset)
+        slope = family.variance(mean)
+        return centred + (response - mean) / slope, weights * slope
+
+    try:
+        if model.family != "gaussian":
+            scale = None if model.overdispersion else 1.0
+            result = quasi_likelihood(structure.layout, linearise, predictor - centre, scale, method)
+            return Fit(structure, result, centre)
+        result = estimate(Equations(structure.layout, predictor - centre, weights), method, None if schall else start)
+    except LinAlgError:
+        raise FitError(f"{SINGULAR}. {remedy(model)}") from None
+    fit = Fit(structure, result, centre)
+    # The likelihood of an exact fit has no maximum, so its numbers would be wherever the search stopped.
+    unexplained = result.solution.rss / (weights @ (predictor - centre) ** 2)
+    is_proper = result.converged and fit.at_boundary[fit.layout.residual] and unexplained > EXACT**2
+    if unexplained < EXACT and not is_proper:
+        raise NothingToFit("the model reproduces the trait exactly, as when nearly all plots have one value")
+    return fit

@@ -1,0 +1,1 @@
+"""Finds a file's design from its values, for `spats init`."""
