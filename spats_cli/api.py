@@ -79,7 +79,7 @@ def analyse(
         warnings.warn(note, stacklevel=2)
     analyses = {}
     for trial in dataset.trials:
-        for trait in source.spec.traits:
+        for trait in dataset.traits:
             settings = source.spec.settings(trial, trait).with_figures("none")
             analyses[trial, trait.name] = analyse_trait(dataset.plots(trial, trait.name, settings.model), settings)
     return Results(analyses)

@@ -35,7 +35,7 @@ class Study:
 
         dataset = Dataset.read(source, recorded(spec.data), recorded(spec.layout))
         trials = chosen("trial", request.trials, list(dataset.trials))
-        traits = chosen("trait", request.traits, [trait.name for trait in spec.traits])
+        traits = chosen("trait", request.traits, [trait.name for trait in dataset.traits])
         if assumptions and spec.model.genotype == "none":
             dataset.notes.append("no column has a usual name for genotypes, so none are fitted. Name it in a spec")
         announce(assumptions, dataset.notes)
@@ -51,7 +51,7 @@ class Study:
 
     def tasks(self, trial: str) -> Iterator[Task]:
         """For every trait in the spec."""
-        for trait in self.spec.traits:
+        for trait in self.dataset.traits:
             settings = self.spec.settings(trial, trait).with_figures(self.figures)
             yield Task(self.dataset.plots(trial, trait.name, settings.model), settings)
 

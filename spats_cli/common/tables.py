@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from spats_cli.common.across_tables import ACROSS_COLUMNS, ACROSS_FLAGS, ACROSS_WORDS
+
 Table = dict[str, Any]  # column name → list or array
 Row = dict[str, Any]
 
@@ -30,14 +32,14 @@ _COLUMNS = {
     "comparison": """candidate status aic delta_aic deviance n_parameters residual_variance heritability mean_sed
         rank_agreement model message""",
 }
-COLUMNS = {name: ("trial", "trait", *columns.split()) for name, columns in _COLUMNS.items()}
+COLUMNS = {name: ("trial", "trait", *columns.split()) for name, columns in _COLUMNS.items()} | ACROSS_COLUMNS
 ON_REQUEST = ("covariance", "trend_grid")
 STACKED = ("summary", "genotypes", "outliers")
-TRIAL_TABLES = tuple(name for name in COLUMNS if name != "comparison")
+TRIAL_TABLES = tuple(name for name in _COLUMNS if name != "comparison")
 
-FLAGS = {"stale", "is_check", "at_boundary", "converged", "outlier"}
+FLAGS = {"stale", "is_check", "at_boundary", "converged", "outlier"} | ACROSS_FLAGS
 _WORDS = {"trial", "trait", "status", "message", "ranked_by", "better", "link", "genotype", "note", "fit", "term"}
-_WORDS |= {"type", "level", "action", "file", "other", "candidate"}
+_WORDS |= {"type", "level", "action", "file", "other", "candidate"} | ACROSS_WORDS
 
 
 def is_text(table: str, column: str) -> bool:

@@ -37,6 +37,8 @@ class Dataset:
         trial = self._labels["@trial"].take(np.arange(len(self._origin)))
         rows = np.split(np.argsort(trial.codes, kind="stable"), trial.counts().cumsum()[:-1])
         self.trials: dict[str, Ints] = dict(zip(trial.levels, rows, strict=True))
+        self.traits = self.spec.traits
+        self.unreadable: dict[str, str] = {}  # files of a glob that were passed over, with the reason
         self.notes = assembly.notes + _case_twins("trials", self.trials)
         for name in self.spec.trials:
             if name not in self._labels["@trial"].levels:
@@ -54,6 +56,16 @@ class Dataset:
         sheets = [read_sheet(name, content, options, expected) for name, content in data]
         plain = Input(encoding=options.encoding)
         return cls(source, sheets, [read_sheet(name, content, plain, expected) for name, content in layouts])
+
+    @property
+    def genotypes(self) -> tuple[str, ...]:
+        """Of all trials."""
+        labels = self._labels.get("@genotype")
+        return labels.take(np.arange(len(self._origin))).levels if labels else ()
+
+    def values(self, trial: str, column: str) -> tuple[str, ...]:
+        """What a column that the spec names, such as one in `across.by`, holds in a trial."""
+        return self._labels[column].take(self.trials[trial]).levels
 
     def _factor(self, term: str, rows: Ints) -> Labels | None:
         if term in AXES:
@@ -85,7 +97,7 @@ class Dataset:
         absent = Cells.empty(self._origin[:0])
         numbers = {name: self._cells.get(f"@{name}" if name in AXES else name, absent) for name in named}
         positions = {axis: self._cells[f"@{axis}"] for axis in AXES if f"@{axis}" in self._cells}
-        terms = filter(None, (*model.fixed, *model.random, model.genotype_groups))
+        terms = filter(None, (*model.treatments, *model.fixed, *model.random, model.genotype_groups))
         factors = {term: labels for term in terms if (labels := self._factor(term, rows))}
         blocks = {role: labels for role in ("replicate", "block") if (labels := self._factor(f"@{role}", rows))}
         genotype = self._factor("@genotype", rows)

@@ -44,9 +44,12 @@ def needs_of(spec: Spec) -> Needs:
     needs.traits = {trait.name: ("traits", number) for number, trait in enumerate(spec.traits)}
     needs.labels = {name: ("exclude", name) for name in spec.exclude}
     needs.labels |= dict.fromkeys(spec.columns.trial, ("columns", "trial"))
+    for name in spec.across.by if spec.across else ():
+        needs.labels.setdefault(name, ("across", "by"))
     for path, model in _models(spec):
         needs.genotype |= model.genotype != "none"
         for key, wanted, names in (
+            ("treatments", needs.terms, model.treatments),
             ("fixed", needs.terms, model.fixed),
             ("random", needs.terms, model.random),
             ("covariates", needs.numbers, [name for name in model.covariates if name not in AXES]),

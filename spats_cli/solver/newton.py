@@ -10,9 +10,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, lapack
+from scipy.linalg import LinAlgError
 
-from spats_cli.common.arrays import Floats, Mask
+from spats_cli.common.arrays import Floats
+from spats_cli.solver.bounded_step import box_minimum, positive_definite
 from spats_cli.solver.equations import Equations, Solution
 from spats_cli.solver.schall import schall_update
 
@@ -106,8 +107,8 @@ class _Quadratic:
         step = np.zeros(len(free))
         if not free.any():
             return step, 0.0
-        gradient, hessian = self.gradient[free], _positive_definite(self.hessian[free][:, free])
-        step[free] = found = _box_minimum(gradient, hessian, self.lower[free], self.upper[free])
+        gradient, hessian = self.gradient[free], positive_definite(self.hessian[free][:, free])
+        step[free] = found = box_minimum(gradient, hessian, self.lower[free], self.upper[free])
         return step, float(-found @ (gradient + hessian @ found / 2))
 
     def lands_on_floor(self, step: Floats) -> bool:
@@ -119,41 +120,6 @@ class _Quadratic:
         parameters = self.parameters + step
         parameters[variances] = self.parameters[variances] * growth ** self.sign[variances]
         return parameters
-
-
-def _positive_definite(hessian: Floats) -> Floats:
-    """The matrix with any negative curvature turned over, so that a step from a saddle goes downhill."""
-    size = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-6))
-    sizes = np.outer(size, size)
-    values, vectors, _ = lapack.dsyev(hessian / sizes)
-    return (vectors * np.maximum(np.abs(values), 1e-7)) @ vectors.T * sizes
-
-
-def _box_minimum(gradient: Floats, hessian: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Minimises g'x + x'Hx/2 within the bounds, which enclose zero."""
-    x = np.zeros(len(gradient))
-    free: Mask = np.ones(len(x), dtype=bool)
-    for _ in range(4 * len(x)):
-        move = np.zeros(len(x))
-        if free.any():
-            move[free] = lapack.dposv(hessian[free][:, free], -(gradient + hessian @ x)[free])[1]
-        target = x + move
-        outside = (target < lower) | (target > upper)
-        if outside.any():
-            bound = np.where(move < 0, lower, upper)
-            fractions = np.where(outside, (bound - x) / np.where(move == 0, 1.0, move), np.inf)
-            first = fractions.argmin()
-            x += max(fractions[first], 0.0) * move
-            x[first], free[first] = bound[first], False
-            continue
-        x = target
-        if free.all():
-            break
-        inward = np.where(free, 0.0, (gradient + hessian @ x) * np.where(x <= lower, -1.0, 1.0))
-        if inward.max() <= 1e-12:
-            break
-        free[inward.argmax()] = True
-    return x
 
 
 def attempt(equations: Equations, parameters: Floats) -> Solution | None:

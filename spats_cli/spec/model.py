@@ -93,6 +93,7 @@ class Model(Section):
     """The `model` section of a spec."""
 
     genotype: Literal["both", "fixed", "random", "none"] = "both"
+    treatments: OneOrMore[Name] = []
     fixed: OneOrMore[Name] = []
     covariates: OneOrMore[Name] = []
     random: OneOrMore[Name] = ["row", "col"]
@@ -156,6 +157,7 @@ class Output(Section):
     covariance: bool = False
     trend_grid: bool = False
     escape_formulas: bool = True
+    workbook: bool = False
 
 
 class Settings(Section):
@@ -165,7 +167,8 @@ class Settings(Section):
     control: Control = Field(default_factory=Control)
     outliers: Outliers = Field(default_factory=Outliers)
     output: Output = Field(default_factory=Output)
-    duplicates: Literal["fail", "keep", "average"] = "fail"
+    duplicates: Literal["fail", "keep", "average"] | None = None  # unset fails too, unless positions are repaired
+    positions: Literal["as_given", "repair"] = "as_given"
     better: Literal["higher", "lower"] = "higher"
 
     def with_figures(self, figures: str) -> "Settings":

@@ -5,8 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from spats_cli.spec.across import Across
 from spats_cli.spec.base import KeyProblem, Name, OneOrMore, Section
+from spats_cli.spec.kinship import Kinship
 from spats_cli.spec.model import Control, Model, Outliers, Output, Settings
+from spats_cli.spec.selection import Selection
 
 
 class Columns(Section):
@@ -60,7 +63,8 @@ class Spec(Section):
     columns: Columns = Field(default_factory=Columns)
     exclude: dict[Name, OneOrMore[Name]] = {}
     repeats: Literal["mean", "first", "last"] | None = None
-    duplicates: Literal["fail", "keep", "average"] = "fail"
+    duplicates: Literal["fail", "keep", "average"] | None = None
+    positions: Literal["as_given", "repair"] = "as_given"
     traits: OneOrMore[Trait] = Field(min_length=1)
     model: Model = Field(default_factory=Model)
     trials: dict[Name, TrialOverride] = {}
@@ -68,6 +72,14 @@ class Spec(Section):
     outliers: Outliers = Field(default_factory=Outliers)
     output: Output = Field(default_factory=Output)
     compare: dict[Name, dict[str, Any]] = {}
+    across: Across | None = None
+    kinship: Kinship | None = None
+    selection: Selection | None = None
+
+    @property
+    def series(self) -> Across | None:
+        """How trials are analysed together, if they are. Kinship implies it."""
+        return self.across or (Across() if self.kinship else None)
 
     @model_validator(mode="after")
     def _overrides_make_models(self) -> Self:
@@ -99,6 +111,7 @@ class Spec(Section):
             outliers=self.outliers,
             output=self.output,
             duplicates=self.duplicates,
+            positions=self.positions,
             better=trait.better,
         )
 

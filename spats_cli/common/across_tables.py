@@ -1,0 +1,22 @@
+"""The tables in DIR/across, which docs/across.md defines. Every one starts with `group, trait`."""
+
+_COLUMNS = {
+    "summary": """status message structure n_trials n n_genotypes heritability mean genetic_sd mean_sed
+        kinship_share accuracy better link stale""",
+    "fits": "structure n deviance aic converged chosen n_parameters iterations",
+    "genotypes": """genotype n_trials n_plots blup blup_effect blup_effect_se shared_effect rank reliability
+        blue blue_se stability blup_response is_check vs_checks vs_checks_se percent_of_checks tested has_kinship
+        breeding_value breeding_value_se breeding_value_reliability score_1 score_2 score_3""",
+    "by_trial": "trial genotype n_plots blup blup_effect blup_effect_se",
+    "trials": """trial mean genetic_variance residual_variance loading_1 loading_2 loading_3 specific_variance
+        common_share mean_correlation heritability n n_genotypes n_shared status message""",
+    "correlations": "trial other correlation n_common",
+    "variance_components": "trial term estimate std_error at_boundary",
+    "population": "genotype tested pc_1 pc_2",
+    "cross_validation": "genotype fold observed predicted",
+}
+ACROSS_COLUMNS = {f"across/{name}": ("group", "trait", *columns.split()) for name, columns in _COLUMNS.items()}
+ACROSS_TABLES = tuple(ACROSS_COLUMNS)
+WITH_KINSHIP = ("across/population", "across/cross_validation")  # written only when they have rows
+ACROSS_FLAGS = {"chosen", "tested", "has_kinship"}
+ACROSS_WORDS = {"group", "structure"}
