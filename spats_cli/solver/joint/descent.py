@@ -1,0 +1,74 @@
+"""A bounded Newton search for the nearest minimum of the joint deviance."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from spats_cli.common.arrays import Floats
+from spats_cli.solver.joint.point import JointModel, JointPoint, Parameters
+from spats_cli.solver.joint.quadratic import Quadratic, quadratic_at
+from spats_cli.solver.joint.slopes import joint_slopes
+from spats_cli.solver.joint.ties import Ties
+
+FRACTIONS = (1.0, 0.4, 0.1, 0.02, 0.002)  # of a step, tried in turn
+RIDGE_STEPS, RIDGE_GAIN = 10, 20  # so many steps that gain less than so many tolerances in all
+ROUNDING = 0.05  # a promise that no step keeps counts as rounding error up to this
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """Small enough to keep: the solution is made again from `parameters` when it is wanted."""
+
+    parameters: Parameters
+    deviance: float
+    iterations: int
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Goal:
+    tolerance: float
+    max_iterations: int
+    on_step: Callable[[int], None] = lambda number: None
+
+
+def attempt(model: JointModel, parameters: Parameters) -> JointPoint | None:
+    """The solution, or None where rounding breaks a factorisation."""
+    try:
+        point = model.at(parameters)
+    except LinAlgError:
+        return None
+    return point if np.isfinite(point.deviance) else None
+
+
+def _line_search(
+    model: JointModel, start: Parameters, deviance: float, quadratic: Quadratic, step: Floats
+) -> JointPoint | None:
+    for fraction in FRACTIONS:
+        point = attempt(model, start.from_flat(quadratic.moved(start.flat(), fraction * step)))
+        if point and point.deviance < deviance:
+            return point
+        del point
+    return None
+
+
+def descend(model: JointModel, start: Parameters, ties: Ties, goal: Goal) -> Optimum:
+    point: JointPoint | None = model.at(start)
+    deviances = deque([np.inf], maxlen=RIDGE_STEPS + 1)
+    for iteration in range(1, goal.max_iterations + 1):
+        assert point
+        parameters, deviance = point.parameters, point.deviance
+        goal.on_step(iteration)
+        deviances.append(deviance)
+        quadratic = quadratic_at(point, joint_slopes(point), ties)
+        step, promised = quadratic.step()
+        if promised < goal.tolerance or deviances[0] - deviance < RIDGE_GAIN * goal.tolerance:
+            return Optimum(parameters, deviance, iteration, True)
+        del point  # only one solution is in memory at a time
+        point = _line_search(model, parameters, deviance, quadratic, step)
+        if not point:
+            return Optimum(parameters, deviance, iteration, promised < ROUNDING)
+    return Optimum(parameters, deviance, iteration, False)
