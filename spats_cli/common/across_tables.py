@@ -20,3 +20,4 @@ ACROSS_TABLES = tuple(ACROSS_COLUMNS)
 WITH_KINSHIP = ("across/population", "across/cross_validation")  # written only when they have rows
 ACROSS_FLAGS = {"chosen", "tested", "has_kinship"}
 ACROSS_WORDS = {"group", "structure"}
+LEFT_OUT = "left out"  # the status of a trial that could not take part

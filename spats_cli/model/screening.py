@@ -51,7 +51,8 @@ class Sample:
         return self.plots.numbers[self.model.offset] if self.model.offset else np.zeros(len(self.plots))
 
 
-def screen(plots: Plots, settings: Settings) -> Sample:
+def screen(plots: Plots, settings: Settings, replicated_elsewhere: bool = False) -> Sample:
+    """In a series, other trials or relatives replicate a genotype, so one plot of each is enough."""
     if plots.fault:
         raise FitError(plots.fault)
     scored = ~np.isnan(plots.response)
@@ -69,12 +70,13 @@ def screen(plots: Plots, settings: Settings) -> Sample:
         few = f"too few plots: {len(plots)} can be used, and a fit needs {FEWEST_PLOTS}"
         raise FitError("; ".join([few, *notes])) if left_out else NothingToFit(few)
     extent = {axis: distinct for axis, distinct in extent.items() if _differ(plots.positions[axis])}
-    model = _carry_terms(plots, _carry_genotypes(plots, model, notes), notes)
+    is_unreplicated = replicated_elsewhere and plots.genotype and len(plots.genotype.levels) == len(plots)
+    model = _carry_terms(plots, model if is_unreplicated else _carry_genotypes(plots, model, notes), notes)
     model = _carry_surface(plots, model, extent, notes)
     sample = Sample(plots, model, extent, tuple(notes), left_out)
     if np.ptp(sample.response) <= 1e-12 * abs(sample.response[0]):
         raise NothingToFit(f"the trait is constant: every plot has {sample.response[0]:g}")
-    if model.genotype != "none" and plots.genotype and model.family == "gaussian":
+    if model.genotype != "none" and plots.genotype and model.family == "gaussian" and not is_unreplicated:
         least, greatest = level_ranges(plots.genotype.codes, plots.response, plots.response, len(plots.genotype.levels))
         if (least == greatest).all():
             raise NothingToFit("each genotype has the same value in all its plots, so there is no error to model")

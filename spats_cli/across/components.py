@@ -1,0 +1,99 @@
+"""Each trial's variance components in the joint fit, with standard errors from its average information."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spats_cli.across.solution import SeriesFit
+from spats_cli.common.arrays import Floats, Mask
+from spats_cli.common.tables import Row, Table, from_rows
+from spats_cli.solver.joint.quadratic import FLOOR, MOST_CORRELATED, RESIDUAL_FLOOR
+from spats_cli.solver.joint.slopes import JointSlopes
+from spats_cli.solver.joint.ties import Kind
+
+NEAR_FLOOR = 100  # an effective dimension within this factor of its floor is zero
+UNIDENTIFIED = 1e-7  # an eigenvalue of the information on a unit diagonal, such as a rotation's
+
+
+def _at_boundary(fit: SeriesFit, slopes: JointSlopes) -> Mask:
+    """For each free parameter."""
+    ties, values = fit.structure.ties, fit.point.parameters.flat()
+    effective = slopes.effective @ ties.jacobian(values)
+    floors = np.where(ties.kinds == Kind.RESIDUAL, RESIDUAL_FLOOR, FLOOR)
+    is_extreme = (ties.kinds == Kind.CORRELATION) & (np.abs(ties.gathered(values)) > MOST_CORRELATED - 1e-6)
+    return (ties.is_variance & (effective < NEAR_FLOOR * floors)) | is_extreme
+
+
+def _covariance_root(fit: SeriesFit, slopes: JointSlopes, at_boundary: Mask) -> Floats:
+    """R for which R·R' = 2·AI⁻¹ is the covariance of all trials' parameters, in the solver's coordinates."""
+    jacobian = fit.structure.ties.jacobian(fit.point.parameters.flat())[:, np.flatnonzero(~at_boundary)]
+    information = jacobian.T @ slopes.information @ jacobian
+    size = np.sqrt(np.maximum(information.diagonal(), 1e-12))
+    values, vectors = np.linalg.eigh(information / np.outer(size, size))
+    known = values > UNIDENTIFIED
+    return jacobian @ (vectors[:, known] * np.sqrt(2 / values[known]) / size[:, None])
+
+
+def _own_scale(fit: SeriesFit, number: int) -> tuple[Floats, Floats]:
+    """A trial's variances and correlations as they are reported, and their slopes by log σ² and atanh ρ."""
+    trial, values = fit.panel.trials[number].fit, fit.point.parameters.own[number]
+    residual = trial.layout.residual
+    rho = np.tanh(values[residual + 1 :])
+    estimates = np.concatenate([values[: residual + 1], rho])
+    jacobian = np.diag(np.concatenate([values[: residual + 1], 1 - rho**2]))
+    if trial.has_field:
+        # The solver's AR1 variance is the innovation's.
+        estimates[residual - 1] /= np.prod(1 - rho**2)
+        jacobian[residual - 1, residual - 1 :] = estimates[residual - 1] * np.concatenate([[1, 0], 2 * rho])
+    return estimates, jacobian
+
+
+def _row(term: str, estimate: float, root: Floats, vanishes: bool, at_boundary: bool) -> Row:
+    error = float(np.linalg.norm(root))
+    return {
+        "term": term,
+        "estimate": 0.0 if vanishes else estimate,
+        "std_error": np.nan if at_boundary or not error else error,
+        "at_boundary": at_boundary,
+    }
+
+
+def _genetic_rows(fit: SeriesFit, number: int, root: Floats, at_boundary: Mask) -> Iterator[Row]:
+    """The variance that the factors give the trial, and the one for what K misses. Each is a sum of λ²."""
+    loadings, rank = fit.loadings[number], fit.structure.rank
+    parts = {"genotype[kinship]" if fit.panel.relatives else "genotype": slice(rank)}
+    if fit.structure.has_remainder:
+        parts["genotype[other]"] = slice(rank, None)
+    for term, part in parts.items():
+        is_zero = bool(at_boundary[part].all())
+        yield _row(term, float((loadings[part] ** 2).sum()), 2 * loadings[part] @ root[part], is_zero, is_zero)
+
+
+def _own_rows(fit: SeriesFit, number: int, root: Floats, at_boundary: Mask) -> Iterator[Row]:
+    trial, (estimates, jacobian) = fit.panel.trials[number], _own_scale(fit, number)
+    layout, roots = trial.fit.layout, jacobian @ root
+    names = list(layout.names)
+    names[trial.specific] = "genotype[other]" if fit.structure.specific_is_remainder else "genotype:trial"
+    last = [] if trial.fit.sample.model.spatial.lacks_nugget else [layout.residual]
+    for place in (*range(layout.residual), *range(layout.residual + 1, len(names)), *last):
+        # A variance that shares its columns, as in SAP, has no effective dimension at infinity either.
+        is_small = place <= layout.residual and not _is_fading(fit, number, place)
+        yield _row(names[place], estimates[place], roots[place], at_boundary[place] and is_small, at_boundary[place])
+
+
+def _is_fading(fit: SeriesFit, number: int, place: int) -> bool:
+    slopes = fit.point.evidence[number].solution.slopes
+    return slopes.share is not None and bool((slopes.share[slopes.exact == place] < 0.5).any())
+
+
+def variance_components(fit: SeriesFit, slopes: JointSlopes) -> Table:
+    """A variance that is held at zero is flagged as at its boundary."""
+    free_at_boundary, rows = _at_boundary(fit, slopes), []
+    root, free = _covariance_root(fit, slopes, free_at_boundary), fit.structure.ties.free
+    for number, (trial, span) in enumerate(zip(fit.panel.trials, fit.point.parameters.spans, strict=True)):
+        at_boundary, split = np.append(free_at_boundary, True)[free[span]], len(trial.fit.layout.names)
+        at_boundary[trial.fit.layout.residual] &= not trial.fit.scale_is_known
+        genetic = _genetic_rows(fit, number, root[span][split:], at_boundary[split:])
+        own = _own_rows(fit, number, root[span][:split], at_boundary[:split])
+        rows += [{"trial": trial.name} | row for row in (*genetic, *own)]
+    return from_rows(rows)
