@@ -1,12 +1,49 @@
 """The `selection` section: how the traits add up to one choice."""
 
-from typing import Annotated
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from spats_cli.spec.base import Name, Section
+from spats_cli.spec.base import KeyProblem, Name, Section
+
+
+class Levels(Section):
+    """The culling levels of one trait, in its own units."""
+
+    min: float | None = None
+    max: float | None = None
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            raise ValueError("does not say which side is kept. Write {min: 10}, {max: 120} or both.")
+        return value
+
+    @model_validator(mode="after")
+    def _keeps_something(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("has no level. Write {min: 10}, {max: 120} or both.")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise KeyProblem("min", f"is above max ({self.max:g}), so every genotype would be culled. Swap them.")
+        return self
 
 
 class Selection(Section):
     index: dict[Name, float] = {}
+    cull: dict[Name, Levels] = {}
     top: Annotated[int, Field(ge=1)] | None = None
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        """`index: yield` and `index: [yield, protein]` give each trait the weight 1."""
+        names = value.get("index") if isinstance(value, dict) else None
+        names = [names] if isinstance(names, str) else names
+        if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+            return value | {"index": dict.fromkeys(names, 1.0)}
+        return value
+
+    @model_validator(mode="after")
+    def _has_a_weight(self) -> Self:
+        if self.index and not any(self.index.values()):
+            raise KeyProblem("index", "every weight is 0, so nothing would rank the genotypes. Give one a weight.")
+        return self

@@ -1,0 +1,96 @@
+"""What the spec asks of each trait: its weight, its direction and its culling levels."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from spats_cli.common.text import suggestion
+from spats_cli.spec.reader import SpecFile
+from spats_cli.spec.selection import Levels, Selection
+
+_YIELD = re.compile(r"yield|yld|^gy$|rendimiento|rendement|ertrag", re.I)
+
+
+@dataclass(frozen=True)
+class Criterion:
+    trait: str
+    weight: float  # never negative, and 0 outside the index
+    favours: str  # higher or lower
+    min: float | None = None
+    max: float | None = None
+
+    @property
+    def signed_weight(self) -> float:
+        return -self.weight if self.favours == "lower" else self.weight
+
+    @property
+    def culls(self) -> bool:
+        return self.min is not None or self.max is not None
+
+    def fault(self, value: float) -> str:
+        """Why a genotype with this value is culled, if it is. One exactly at a level is kept."""
+        if self.min is not None and value < self.min:
+            return f"{self.trait} under {self.min:g}"
+        if self.max is not None and value > self.max:
+            return f"{self.trait} over {self.max:g}"
+        return ""
+
+
+def _stem(trait: str) -> str:
+    """ndvi, for ndvi@2025-06-02."""
+    return trait.rpartition("@")[0] or trait
+
+
+def named(name: str, traits: Sequence[str]) -> list[str]:
+    """The trait of this name, or else all its times."""
+    return [name] if name in traits else [trait for trait in traits if _stem(trait) == name]
+
+
+def check_names(source: SpecFile, traits: Sequence[str]) -> None:
+    """Refuses a trait in `selection` that the run does not have."""
+    selection = source.spec.selection or Selection()
+    known = dict.fromkeys([*map(_stem, traits), *traits])
+    for key, names in (("index", selection.index), ("cull", selection.cull)):
+        for name in names:
+            if not named(name, traits):
+                problem = f"'{name}' is not among the traits. {suggestion(name, known)}"
+                raise source.error(("selection", key, name), problem)
+
+
+def default_trait(traits: Sequence[str]) -> str:
+    """Yield, or else the first trait, at its last time.
+
+    Equal weights on all traits would favour tall, late and wet, wherever nobody has set `better`.
+    """
+    first = next((trait for trait in traits if _YIELD.search(_stem(trait))), traits[0])
+    return named(_stem(first), traits)[-1]
+
+
+def _weights(index: Mapping[str, float], traits: Sequence[str]) -> dict[str, float]:
+    """The times of a trait share its weight, but one that is named itself has its own."""
+    if not index:
+        return {default_trait(traits): 1.0}
+    weights = {}
+    for name, weight in index.items():
+        sharing = [trait for trait in named(name, traits) if trait == name or trait not in index]
+        weights |= {trait: weight / len(sharing) for trait in sharing}
+    return weights
+
+
+def _levels(cull: Mapping[str, Levels], trait: str) -> tuple[float | None, float | None]:
+    levels = cull.get(trait) or cull.get(_stem(trait))
+    return (levels.min, levels.max) if levels else (None, None)
+
+
+def criteria(selection: Selection, better: Mapping[str, str]) -> list[Criterion]:
+    """One for each trait of `better`.
+
+    A negative weight and `better: lower` each ask for low values. Together they still do: two people who both
+    want short plants must not get tall ones.
+    """
+    weights, found = _weights(selection.index, list(better)), []
+    for trait in better:
+        weight = weights.get(trait, 0.0)
+        favours = "lower" if weight < 0 or better[trait] == "lower" else "higher"
+        found.append(Criterion(trait, abs(weight), favours, *_levels(selection.cull, trait)))
+    return found
