@@ -54,12 +54,23 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check its permissions.") from None
 
 
+def _marked_encoding(start: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if start.startswith(mark)), None)
+
+
+def evident_encoding(start: bytes) -> str | None:
+    """The encoding that a file's first bytes show, by a byte-order mark or by the zero bytes of UTF-16."""
+    if marked := _marked_encoding(start):
+        return marked
+    start = start[:4096]
+    if start.count(0) <= len(start) / 4:
+        return None
+    return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+
+
 def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, bool]:
     """The text, and whether its encoding had to be guessed to be Windows-1252."""
-    stated = next((marked for mark, marked in _MARKS if content.startswith(mark)), encoding)
-    start = content[:4096]
-    if not stated and start.count(0) > len(start) / 4:
-        stated = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    stated = _marked_encoding(content) or encoding or evident_encoding(content)
     guessed = False
     try:
         text = content.decode(stated or "utf-8")

@@ -40,10 +40,12 @@ def _models(spec: Spec) -> Iterator[tuple[KeyPath, Model]]:
 
 
 def needs_of(spec: Spec) -> Needs:
-    needs = Needs({role: name for role, name in spec.columns if name and role != "trial"})
+    needs = Needs({role: name for role, name in spec.columns if name and role not in ("trial", "unit")})
     needs.traits = {trait.name: ("traits", number) for number, trait in enumerate(spec.traits)}
     needs.labels = {name: ("exclude", name) for name in spec.exclude}
     needs.labels |= dict.fromkeys(spec.columns.trial, ("columns", "trial"))
+    for name in spec.columns.unit:
+        needs.labels.setdefault(name, ("columns", "unit"))
     for name in spec.across.by if spec.across else ():
         needs.labels.setdefault(name, ("across", "by"))
     for path, model in _models(spec):

@@ -119,5 +119,12 @@ class NumberReader:
         ]
         return values[column.codes], column.renamed(faults)
 
+    def positions(self, column: Labels, name: str) -> tuple[Floats, Labels]:
+        """As `read`, for a row or column of the field."""
+        return self.read(column, name)
+
+    def holds_dates(self, column: Labels) -> bool:
+        return False
+
     def labels(self, column: Labels) -> Labels:
         return column.renamed(["" if level.casefold() in self.missing else level for level in column.levels])

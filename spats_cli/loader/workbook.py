@@ -69,16 +69,25 @@ def _titles(name: str, titles: list[str], wanted: str | None) -> list[str]:
     return named[:1] or titles
 
 
-def read_workbook(name: str, content: bytes, options: Input, expected: Collection[str]) -> Sheet:
+def workbook_lines(name: str, content: bytes) -> dict[str, list[Line]]:
+    """The lines of each sheet, by its title."""
+    return _read(name, content, None, True)
+
+
+def _read(name: str, content: bytes, wanted: str | None, every: bool) -> dict[str, list[Line]]:
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         if (size := sum(part.file_size for part in archive.infolist())) > limits.FILE_BYTES:
             raise InputError(f"{name} unpacks to {size:,} bytes, past the limit of {limits.FILE_BYTES:,}. Split it.")
         parts, book = _sheet_parts(archive), CalamineWorkbook.from_filelike(io.BytesIO(content))
-        titles = _titles(name, list(parts), options.sheet)
-        sheets = {title: _lines(name, book, title, archive.read(parts[title])) for title in titles}
+        titles = list(parts) if every else _titles(name, list(parts), wanted)
+        return {title: _lines(name, book, title, archive.read(parts[title])) for title in titles}
     except (zipfile.BadZipFile, zlib.error, KeyError, ElementTree.ParseError, CalamineError):
         raise InputError(f"{name} is not an xlsx workbook, or is damaged. Save it again as xlsx or CSV.") from None
+
+
+def read_workbook(name: str, content: bytes, options: Input, expected: Collection[str]) -> Sheet:
+    sheets = _read(name, content, options.sheet, False)
     heads = {title: head for title, lines in sheets.items() if (head := first_lines(lines))}
     if not heads:
         raise InputError(f"{name} is empty. Export it again.")

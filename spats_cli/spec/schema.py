@@ -22,6 +22,8 @@ class Columns(Section):
     value: Name | None = None
     replicate: Name | None = None
     block: Name | None = None
+    time: Name | None = None
+    unit: OneOrMore[Name] = []  # records of a trial and time that agree in these columns are one plot
 
 
 class Input(Section):
@@ -31,6 +33,15 @@ class Input(Section):
     header_line: Annotated[int, Field(ge=1)] | None = None
     sheet: Name | None = None
     missing: OneOrMore[Name] = []
+    sheets: OneOrMore[Name] = []  # stacked, with a column 'sheet'; "auto" is every sheet that holds plots
+    fill_down: OneOrMore[Name] = []  # columns in which an empty cell means "as above"
+    dates: Literal["day_first", "month_first"] | None = None
+
+    @model_validator(mode="after")
+    def _one_choice_of_sheets(self) -> Self:
+        if self.sheet and self.sheets:
+            raise KeyProblem("sheets", "cannot be used with input.sheet. Keep one of the two.")
+        return self
 
     @field_validator("encoding")
     @classmethod
