@@ -13,10 +13,10 @@ from spats_cli.solver.cholesky import DenseCholesky
 from spats_cli.solver.joint.member import Evidence, evidence_at
 from spats_cli.solver.joint.scores import add_square, inverse_in_place
 
-# Σ W is singular, since the trials' means take up the level of g. This share of its mean diagonal is added to it, and a
-# mean whose variance is then over NOT_ESTIMABLE of the inverse of what was added cannot be estimated.
-RIDGE = 1e-9
-NOT_ESTIMABLE = 1e-5
+# Σ W is singular where genotypes are confounded with fixed effects. This share of its mean diagonal is added to it, and
+# a mean cannot be estimated if that is what bounds its variance: if the two multiply to more than NOT_ESTIMABLE.
+RIDGE = 1e-7
+NOT_ESTIMABLE = 1e-4
 
 
 def _interaction_variances(fit: SeriesFit) -> Floats:
@@ -58,8 +58,14 @@ def blues(fit: SeriesFit) -> tuple[Floats, Floats]:
         falls[levels] += own_falls / len(trials)
 
     ridge = RIDGE * information.diagonal().mean()
+    # The trials' means take up the level of g. Fixing its sum at zero changes no mean.
+    linked = np.flatnonzero(panel.present[trials].any(axis=0))
+    add_square(information, linked, np.full((1, 1), information.diagonal().mean() / len(linked)))
     information.flat[:: count + 1] += ridge
-    cholesky = DenseCholesky(information)
+    try:
+        cholesky = DenseCholesky(information)
+    except np.linalg.LinAlgError:  # a trial with almost no error has cost W too many digits
+        return np.full(count, np.nan), np.full(count, np.nan)
     effects, with_falls = cholesky.solve(totals), cholesky.solve(falls)
     variances = inverse_in_place(cholesky).diagonal() - 2 * with_falls + falls @ with_falls
     is_estimable = variances * ridge < NOT_ESTIMABLE

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spats_cli.across.blues import blues
-from spats_cli.across.in_trials import TrialEffects
+from spats_cli.across.in_trials import TrialEffects, departure_axis
 from spats_cli.across.overall import OverallErrors
 from spats_cli.across.solution import SeriesFit
 from spats_cli.common.arrays import Floats, Ints, Mask
@@ -107,6 +107,7 @@ def genotype_table(errors: OverallErrors, effects: TrialEffects, better: str, is
         "is_check": is_check,
         "tested": tested,
         **({} if fit.link == "identity" else {"blup_response": responses}),
+        **({"departure_score": axis[1]} if (axis := departure_axis(fit, effects)) else {}),
         **unshrunk,
         **_against_checks(errors, blups, responses, is_check),
         **_breeding_values(errors),

@@ -9,6 +9,8 @@ from spats_cli.across.solution import SeriesFit
 from spats_cli.common.arrays import Floats
 from spats_cli.solver.joint.posterior import Posterior, posterior_of
 
+NO_DEPARTURE = 1e-6  # of the effects' variance: less is rounding error
+
 
 @dataclass(frozen=True)
 class TrialEffects:
@@ -18,6 +20,22 @@ class TrialEffects:
     effects: Floats
     error_variances: Floats
     corrected: Floats  # the effect with the mean residual of its plots, so unshrunk; NaN where it has none
+
+
+def departure_axis(fit: SeriesFit, effects: TrialEffects) -> tuple[Floats, Floats] | None:
+    """A biplot's second axis where there is one factor: the leading pattern in what that leaves of the effects.
+
+    It has a loading for each trial, the first of them positive, and a score for each genotype.
+    """
+    if fit.structure.rank > 1 or len(fit.panel.trials) == 1:
+        return None
+    first = fit.loadings[:, 0] / np.linalg.norm(fit.loadings[:, 0])
+    rest = effects.effects - np.outer(first, first @ effects.effects)
+    values, vectors = np.linalg.eigh(rest @ rest.T / rest.shape[1])
+    if values[-1] <= NO_DEPARTURE * effects.effects.var():
+        return None
+    direction, size = vectors[:, -1] * np.copysign(1, vectors[0, -1]), np.sqrt(values[-1])
+    return size * direction, direction @ rest / size
 
 
 def _tested_error_variances(posterior: Posterior, specific: float) -> Floats:

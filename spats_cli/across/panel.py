@@ -12,7 +12,7 @@ from spats_cli.common.relationship import Relationship
 from spats_cli.common.text import natural
 from spats_cli.solver.joint.member import Member, evidence_at
 
-NO_VARIANCE = 1e-9  # over the residual variance: a genetic variance that is held at zero
+NO_VARIANCE = 1e-11  # over the trait's variance: a genetic variance that is held at zero
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Panel:
     def no_variance(self, number: int) -> float:
         """The value of ψ that stands for zero in a trial."""
         trial = self.trials[number]
-        return NO_VARIANCE * trial.fit.scale / float(trial.equations.weights.mean())
+        return NO_VARIANCE * float(trial.equations.response.var())
 
 
 def panel_of(trials: list[Trial], relationship: Relationship | None, listed: list[str]) -> Panel:

@@ -17,7 +17,7 @@ def _leading_axes(covariance: Floats, used: Floats) -> tuple[Floats, Floats]:
     def centred(columns: Floats) -> Floats:
         return used[:, None] * (columns - used @ columns / used.sum())
 
-    basis = np.random.default_rng(0).normal(size=(len(used), min(SUBSPACE, len(used))))
+    basis: Floats = np.random.default_rng(0).normal(size=(len(used), min(SUBSPACE, len(used))))
     for _ in range(ROUNDS):
         basis = np.linalg.qr(centred(covariance @ centred(basis)))[0]
     basis = centred(basis)

@@ -77,10 +77,8 @@ class Structure:
         layout, residual = trial.fit.layout, trial.fit.layout.residual
         kinds = [Kind.VARIANCE] * residual + [Kind.RESIDUAL] + [Kind.CORRELATION] * (len(layout.names) - residual - 1)
         ties: list[Tie] = [(kind, (number, place)) for place, kind in enumerate(kinds)]
-        if trial.fit.scale_is_known:
+        if trial.fit.scale_is_known or trial.fit.sample.model.spatial.lacks_nugget:
             ties[residual] = None
-        if trial.fit.sample.model.spatial.lacks_nugget:
-            ties[residual] = ties[residual - 1]  # it stays a negligible share of the field
         if not self.estimates_specific(number):
             ties[trial.specific] = None
         elif self.name == "compound":

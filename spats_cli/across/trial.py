@@ -13,6 +13,7 @@ from spats_cli.model.builder import GENOTYPE, Structure, build, build_surface, c
 from spats_cli.model.screening import NothingToFit, Sample, screen
 from spats_cli.model.separation import without_extreme_levels
 from spats_cli.solver.equations import Equations
+from spats_cli.solver.joint.member import least_residual_variance
 from spats_cli.solver.reml import Method, estimate
 from spats_cli.spec.model import Settings
 
@@ -48,7 +49,9 @@ class Trial:
     def parameters(self) -> Floats:
         """Those of its own fit, with variances in the trait's units."""
         parameters = self.fit.solution.parameters.copy()
-        parameters[: self.fit.layout.residual + 1] *= self.fit.scale
+        residual, least = self.fit.layout.residual, least_residual_variance(self.equations)
+        parameters[: residual + 1] *= self.fit.scale
+        parameters[residual] = least if self.fit.sample.model.spatial.lacks_nugget else max(parameters[residual], least)
         return parameters
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spats_cli.across.in_trials import TrialEffects
+from spats_cli.across.in_trials import TrialEffects, departure_axis
 from spats_cli.across.solution import SeriesFit
 from spats_cli.common.arrays import Floats
 from spats_cli.common.tables import OK, Table
@@ -40,6 +40,7 @@ def trial_table(fit: SeriesFit, effects: TrialEffects, messages: list[str]) -> T
         "genetic_variance": variances,
         "residual_variance": _residual_variances(fit),
         **{f"loading_{factor}": own for factor, own in enumerate(loadings.T, 1)},
+        **({"departure_loading": axis[0]} if (axis := departure_axis(fit, effects)) else {}),
         "specific_variance": fit.specific,
         "common_share": 1 - fit.specific / variances if count > 1 else [np.nan],
         "mean_correlation": (correlations(fit).sum(axis=1) - 1) / (count - 1 or np.nan),

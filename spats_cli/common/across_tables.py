@@ -6,10 +6,10 @@ _COLUMNS = {
     "fits": "structure n deviance aic converged chosen n_parameters iterations",
     "genotypes": """genotype n_trials n_plots blup blup_effect blup_effect_se shared_effect rank reliability
         blue blue_se stability blup_response is_check vs_checks vs_checks_se percent_of_checks tested has_kinship
-        breeding_value breeding_value_se breeding_value_reliability score_1 score_2 score_3""",
+        breeding_value breeding_value_se breeding_value_reliability score_1 score_2 score_3 departure_score""",
     "by_trial": "trial genotype n_plots blup blup_effect blup_effect_se",
     "trials": """trial mean genetic_variance residual_variance loading_1 loading_2 loading_3 specific_variance
-        common_share mean_correlation heritability n n_genotypes n_shared status message""",
+        common_share mean_correlation heritability n n_genotypes n_shared status message departure_loading""",
     "correlations": "trial other correlation n_common",
     "variance_components": "trial term estimate std_error at_boundary",
     "population": "genotype tested pc_1 pc_2",

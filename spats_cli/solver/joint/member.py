@@ -11,6 +11,12 @@ from scipy import sparse
 from spats_cli.common.arrays import Floats, Ints
 from spats_cli.solver.equations import Equations, Solution
 
+LEAST_RESIDUAL = 1e-8  # of the response's variance; W loses as many digits as this has zeros
+
+
+def least_residual_variance(equations: Equations) -> float:
+    return LEAST_RESIDUAL * float(np.mean(equations.weights * equations.response**2))
+
 
 @dataclass(frozen=True)
 class Member:

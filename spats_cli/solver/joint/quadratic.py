@@ -6,6 +6,8 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, eigh
 
 from spats_cli.common.arrays import Floats, Ints, Mask
+from spats_cli.solver.bounded_step import box_minimum
+from spats_cli.solver.joint.member import least_residual_variance
 from spats_cli.solver.joint.point import JointPoint
 from spats_cli.solver.joint.slopes import JointSlopes
 from spats_cli.solver.joint.ties import Kind, Ties
@@ -16,7 +18,7 @@ MOST_CORRELATED = float(np.arctanh(0.999))
 LONGEST_STEP = 2.5
 LONGEST_CORRELATION_STEP = 0.8
 RIDGE = 1e-6  # on a unit diagonal. Rotating the factors changes nothing, so the Hessian is singular without it
-MOST_BOUND_ROUNDS = 30
+MOST_BOUND_ROUNDS = 15
 
 
 @dataclass(frozen=True)
@@ -64,34 +66,22 @@ def _convex(hessian: Floats) -> Floats:
 
 
 def _bounded_minimum(gradient: Floats, hessian: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Lowers g'x + x'Hx/2 within the bounds by projected Newton steps, which settle many bounds at a time."""
+    """Minimises g'x + x'Hx/2 within the bounds.
 
-    def value(x: Floats) -> float:
-        return float(x @ (gradient + hessian @ x / 2))
-
-    x = np.zeros(len(gradient))
+    Guessing the whole set of active bounds at once takes a few rounds where `box_minimum` takes one for each bound,
+    but the guesses can go round in a circle.
+    """
+    at_lower = at_upper = np.zeros(len(gradient), dtype=bool)
     for _ in range(MOST_BOUND_ROUNDS):
+        x, free = at_lower * lower + at_upper * upper, ~(at_lower | at_upper)
+        if free.any():
+            x[free] = -cho_solve(cho_factor(hessian[np.ix_(free, free)]), (gradient + hessian @ x)[free])
         slope = gradient + hessian @ x
-        free = ~((x <= lower) & (slope > 0)) & ~((x >= upper) & (slope < 0))
-        move = _newton_move(slope, hessian, free, x <= lower, x >= upper)
-        candidates = [np.clip(x + fraction * move, lower, upper) for fraction in 0.5 ** np.arange(16)]
-        best = min(candidates, key=value)
-        if value(best) > value(x) * (1 + 1e-6):
-            break
-        x = best
-    return x
-
-
-def _newton_move(slope: Floats, hessian: Floats, free: Mask, at_lower: Mask, at_upper: Mask) -> Floats:
-    """Over the free coordinates, less those that it would push through their bound."""
-    move = np.zeros(len(slope))
-    while free.any():
-        move[free] = -cho_solve(cho_factor(hessian[np.ix_(free, free)], check_finite=False), slope[free])
-        blocked = (at_lower & (move < 0)) | (at_upper & (move > 0))
-        if not blocked.any():
-            break
-        free, move[:] = free & ~blocked, 0.0
-    return move
+        next_lower, next_upper = np.where(at_lower, slope > 0, x < lower), np.where(at_upper, slope < 0, x > upper)
+        if (next_lower == at_lower).all() and (next_upper == at_upper).all():
+            return x
+        at_lower, at_upper = next_lower, next_upper
+    return box_minimum(gradient, hessian, lower, upper)
 
 
 def _exact_places(point: JointPoint, slopes: JointSlopes, ties: Ties) -> list[tuple[int, Ints]]:
@@ -106,7 +96,7 @@ def quadratic_at(point: JointPoint, slopes: JointSlopes, ties: Ties) -> Quadrati
     jacobian, variances = ties.jacobian(values), ties.is_variance
     effective, observed = slopes.effective @ jacobian, slopes.observed @ jacobian
     information = jacobian.T @ slopes.information @ jacobian
-    dimension, seen = np.maximum(effective, 1e-300), np.maximum(observed, 1e-300)
+    dimension, seen = np.maximum(effective, 1e-100), np.maximum(observed, 1e-100)
     n = sum(member.equations.dof for member in point.model.members)
 
     h, sign = np.ones(len(effective)), np.ones(len(effective))
@@ -128,6 +118,7 @@ def quadratic_at(point: JointPoint, slopes: JointSlopes, ties: Ties) -> Quadrati
     unit = sign / h
 
     least = np.minimum(np.where(ties.kinds == Kind.RESIDUAL, RESIDUAL_FLOOR, FLOOR) / np.maximum(dimension, 1e-200), 1)
+    least = np.maximum(least, ties.gathered(_least_growth(point)))
     lower, upper = np.full(len(h), -LONGEST_STEP), np.full(len(h), LONGEST_STEP)
     lower[variances] = np.maximum(np.log1p(-h[variances] * (1 - least[variances])), -LONGEST_STEP)
     z = ties.gathered(values)
@@ -139,6 +130,15 @@ def quadratic_at(point: JointPoint, slopes: JointSlopes, ties: Ties) -> Quadrati
     free = ~variances | (dimension > FLOOR * 1e-4)
     free &= ~correlations | (information.diagonal() > FLOOR)
     return Quadratic(ties, gradient / h, hessian * np.outer(unit, unit), lower, upper, h, sign, least, free)
+
+
+def _least_growth(point: JointPoint) -> Floats:
+    """What keeps each residual variance above the least that the equations can bear."""
+    growth = np.zeros(point.parameters.spans[-1].stop)
+    for evidence, span in zip(point.evidence, point.parameters.spans, strict=True):
+        equations = evidence.member.equations
+        growth[span.start + equations.residual] = min(least_residual_variance(equations) / evidence.scale, 1.0)
+    return growth
 
 
 def _loading_reach(point: JointPoint) -> Floats:
