@@ -16,7 +16,7 @@ class DenseSeries:
         self.own = [Dense(plots[plots["site"] == trial], model, "random") for trial in self.trials]
         components = results.variance_components.set_index(["trial", "term"])["estimate"]
         self.theta = [components[trial].drop(list(GENETIC), errors="ignore").to_dict() for trial in self.trials]
-        self.loadings = results.trials.filter(like="loading").to_numpy()
+        self.loadings = results.trials.filter(like="loading_").to_numpy()
         self.specific = results.trials["specific_variance"].to_numpy()
         self.other = components[self.trials[0]].get("genotype[other]", 0.0) * (len(self.trials) > 1)
         self.kinship = np.eye(len(self.names))
