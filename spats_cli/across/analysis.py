@@ -19,7 +19,7 @@ from spats_cli.across.solution import SeriesFit
 from spats_cli.across.trials import correlation_table, trial_table
 from spats_cli.across.trust import Finding, findings
 from spats_cli.across.validation import accuracy, cross_validation
-from spats_cli.common.across_tables import LEFT_OUT
+from spats_cli.common.across_tables import LEFT_OUT, ONLY_KINSHIP
 from spats_cli.common.arrays import keep_freed_memory
 from spats_cli.common.blas import one_thread
 from spats_cli.common.tables import FAILED, OK, SKIPPED, Row, Table, from_rows
@@ -142,6 +142,8 @@ def _structure_notes(series: Series, chosen: Candidate) -> Iterator[str]:
         yield f"{series.structure} cannot be estimated from {trials}, so {structure.name} was fitted"
     elif structure.has_free_loadings and not structure.is_carried():
         yield f"{structure.name} overfits with so few trials or shared genotypes: prefer across.structure: auto"
+    if panel.relatives and not structure.estimates_remainder:
+        yield ONLY_KINSHIP
     if panel.relatives and not (known := panel.relatives.has_kinship[: len(panel.names)]).all():
         names = [name for name, has_kinship in zip(panel.names, known, strict=True) if not has_kinship]
         yield f"the kinship file lacks {listing(names)}, which count as unrelated to all others"
@@ -150,6 +152,8 @@ def _structure_notes(series: Series, chosen: Candidate) -> Iterator[str]:
 def _kinship_share(fit: SeriesFit) -> float:
     """Of the trials' genetic variance, with K taken at its mean diagonal among the tested genotypes."""
     assert fit.panel.relatives
+    if not fit.structure.estimates_remainder:
+        return np.nan
     rank, diagonal = fit.structure.rank, fit.panel.relatives.diagonal[: len(fit.panel.names)].mean()
     explained = diagonal * (fit.loadings[:, :rank] ** 2).sum()
     return float(explained / (explained + (fit.loadings[:, rank:] ** 2).sum() + fit.specific.sum()))

@@ -21,3 +21,5 @@ WITH_KINSHIP = ("across/population", "across/cross_validation")  # written only 
 ACROSS_FLAGS = {"chosen", "tested", "has_kinship"}
 ACROSS_WORDS = {"group", "structure"}
 LEFT_OUT = "left out"  # the status of a trial that could not take part
+# A message that is a remark, and no problem.
+ONLY_KINSHIP = "no genotype has two plots, so the genetic variation that kinship does not explain counts as error"
