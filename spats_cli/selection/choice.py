@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,9 +26,14 @@ class Entry:
     index: float | None
     rank: int | None
     is_check: bool
-    tested: bool
+    n_trials: int | None  # in a series
+    n_plots: int  # this and the trials are those of the trait that has most
     culled: list[str]  # the levels that it misses
     lacks: list[str]  # the traits of the index or the levels for which it has no value
+
+    @property
+    def tested(self) -> bool:
+        return self.n_plots > 0
 
     @property
     def is_candidate(self) -> bool:
@@ -89,12 +94,19 @@ def _ranks(index: Mapping[str, float]) -> dict[str, int]:
     return {genotype: bisect_left(descending, -value) + 1 for genotype, value in index.items()}
 
 
+def _greatest(counts: Iterable[Mapping[str, float]]) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for own in counts:
+        found |= {genotype: max(int(count), found.get(genotype, 0)) for genotype, count in own.items()}
+    return found
+
+
 def _entries(asked: Sequence[Criterion], traits: Traits) -> list[Entry]:
     index = indices(asked, traits)
     ranks = _ranks(index)
     checks = set().union(*(evidence.checks for evidence in traits.values()))
-    tested = set().union(*(evidence.tested for evidence in traits.values()))
-    names = set().union(*(evidence.listed for evidence in traits.values()))
+    n_plots = _greatest(evidence.n_plots for evidence in traits.values())
+    n_trials = _greatest(evidence.n_trials for evidence in traits.values())
     used = [(each, traits[each.trait].values) for each in asked if each.weight or each.culls]
     return [
         Entry(
@@ -102,11 +114,12 @@ def _entries(asked: Sequence[Criterion], traits: Traits) -> list[Entry]:
             index=index.get(name),
             rank=ranks.get(name),
             is_check=name in checks,
-            tested=name in tested,
+            n_trials=n_trials.get(name),
+            n_plots=n_plots[name],
             culled=[fault for each, values in used if name in values and (fault := each.fault(values[name]))],
             lacks=[each.trait for each, values in used if name not in values],
         )
-        for name in sorted(names, key=lambda name: (ranks.get(name, math.inf), natural(name)))
+        for name in sorted(n_plots, key=lambda name: (ranks.get(name, math.inf), natural(name)))
     ]
 
 

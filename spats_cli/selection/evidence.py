@@ -27,8 +27,8 @@ class Evidence:
     effects: dict[str, float] = field(default_factory=dict)  # on the model's scale, about the tested genotypes' mean
     sd: float = 0.0  # genetic, on the model's scale
     checks: frozenset[str] = frozenset()
-    tested: frozenset[str] = frozenset()
-    listed: frozenset[str] = frozenset()  # with or without a value
+    n_plots: dict[str, float] = field(default_factory=dict)  # of every genotype, with or without a value
+    n_trials: dict[str, float] = field(default_factory=dict)  # in a series
 
 
 def as_number(cell: Any) -> float:
@@ -60,7 +60,7 @@ def _evidence(summary: Cells, rows: Sequence[Cells], genetic_sd: float) -> Evide
     known = [row for row in rows if _is_tested(row) or is_true(row.get("has_kinship"))]
     basis = BLUP if _column(known, "blup") else BLUE
     means = _column(known, basis.lower()) if summary["status"] == OK else {}
-    tested = frozenset(row["genotype"] for row in rows if _is_tested(row))
+    tested = {row["genotype"] for row in rows if _is_tested(row)}
     of_tested = [mean for genotype, mean in means.items() if genotype in tested] or [0.0]
     centre, responses = fmean(of_tested), _column(known, f"{basis.lower()}_response")
     return Evidence(
@@ -72,8 +72,8 @@ def _evidence(summary: Cells, rows: Sequence[Cells], genetic_sd: float) -> Evide
         effects={genotype: mean - centre for genotype, mean in means.items()},
         sd=(genetic_sd if genetic_sd > 0 else 0.0) if basis == BLUP else pstdev(of_tested),
         checks=frozenset(row["genotype"] for row in rows if is_true(row["is_check"])),
-        tested=tested,
-        listed=frozenset(row["genotype"] for row in rows),
+        n_plots=_column(rows, "n_plots"),
+        n_trials=_column(rows, "n_trials"),
     )
 
 

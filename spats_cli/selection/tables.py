@@ -8,7 +8,7 @@ from spats_cli.selection.choice import Choice, Entry
 from spats_cli.selection.criteria import Criterion
 
 _BEFORE = ("group", "genotype")
-_AFTER = ("index", "rank", "selected", "is_check", "tested", "culled", "note")
+_AFTER = ("index", "rank", "selected", "is_check", "tested", "n_trials", "n_plots", "culled", "note")
 _OF_TRAITS = "group trait column weight favours min max basis sd mean_all mean_selected mean_checks gain"
 
 
@@ -38,6 +38,8 @@ def _entry_row(choice: Choice, entry: Entry, columns: dict[str, str]) -> Row:
         "selected": entry.genotype in choice.selected,
         "is_check": entry.is_check,
         "tested": entry.tested,
+        "n_trials": entry.n_trials,
+        "n_plots": entry.n_plots,
         "culled": "; ".join(entry.culled),
         "note": note(entry),
     }
