@@ -1,16 +1,22 @@
-"""What a breeder should know before trusting one trait of one trial, in plain words."""
+"""What a breeder should know before trusting one trait, in one trial or over a series, in plain words."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
-from spats_cli.common.tables import FAILED, HERITABILITY_NOTE, NOT_SCORED, SKIPPED
+from spats_cli.common.across_tables import ONLY_KINSHIP
+from spats_cli.common.tables import FAILED, HERITABILITY_NOTE, NOT_SCORED, OK, SKIPPED
 from spats_cli.common.text import counted, shortened
 
 LOW_HERITABILITY = 0.3
+LOW_ACCURACY = 0.3  # in cross-validation
 HIGH_CV = 30.0
 STALE = "the data, the spec or spats changed after this was fitted: run it again"
+_REMARKS = (NOT_SCORED, HERITABILITY_NOTE, ONLY_KINSHIP, "the kinship file lacks")
+_OPENINGS = {"the", "there", "no", "a", "an", "every", "left", "selected", "removed", "heritability", "records"}
+
+Summary = Mapping[str, str]
 
 
 class Level(IntEnum):
@@ -23,44 +29,76 @@ class Level(IntEnum):
 @dataclass(frozen=True)
 class Concern:
     level: Level
-    label: str
+    label: str  # in a few words, for the overview
     text: str
 
 
-def problem(summary: Mapping[str, str]) -> str:
-    """The summary's message without the parts that are only remarks."""
-    parts = summary["message"].split("; ")
-    return "; ".join(part for part in parts if part != NOT_SCORED and not part.startswith(HERITABILITY_NOTE))
+def sentence(text: str) -> str:
+    """Only our own opening words get a capital, since a message may start with a user's name."""
+    is_ours = text.partition(" ")[0] in _OPENINGS
+    return (text[0].upper() + text[1:] if is_ours else text).removesuffix(".") + "."
+
+
+def problem_parts(summary: Summary) -> list[str]:
+    """The parts of the message that are more than remarks. Why there is no result is one part."""
+    parts = [part for part in summary["message"].split("; ") if part and not part.startswith(_REMARKS)]
+    return parts if summary["status"] == OK or not parts else ["; ".join(parts)]
+
+
+def remarks(summary: Summary) -> list[str]:
+    """The parts of the message that need nothing done, as sentences."""
+    return [sentence(part) for part in summary["message"].split("; ") if part.startswith(_REMARKS)]
+
+
+def problem(summary: Summary) -> str:
+    return "; ".join(problem_parts(summary))
 
 
 def _gist(message: str) -> str:
     """The first problem, without its place in the file or its consequences."""
-    return shortened(re.split(r", so |; |\. ", re.sub(r"^[^;]*?, lines? \d[^:]*: ", "", message))[0], 70)
+    return shortened(re.split(r", so |; |\. |: ", re.sub(r"^[^;]*?, lines? \d[^:]*: ", "", message))[0], 70)
 
 
-def concerns(summary: Mapping[str, str]) -> list[Concern]:
-    """The gravest first."""
-    found, message = [], problem(summary)
-    if summary["status"] == FAILED:
-        found.append(Concern(Level.FAILURE, _gist(message), f"Failed: {message}."))
-    elif message:
-        text = f"Skipped: {message}." if summary["status"] == SKIPPED else f"{message[0].upper()}{message[1:]}."
-        found.append(Concern(Level.NOTE, _gist(message), text))
+def _from_message(summary: Summary, level: Level) -> Iterator[Concern]:
+    for part in problem_parts(summary):
+        if summary["status"] == FAILED:
+            yield Concern(Level.FAILURE, _gist(part), sentence(f"Failed: {part}"))
+        else:
+            yield Concern(level, _gist(part), sentence(f"Skipped: {part}" if summary["status"] == SKIPPED else part))
     if summary["stale"] == "true":
-        found.append(Concern(Level.FAILURE, "out of date", f"Out of date: {STALE}."))
+        yield Concern(Level.FAILURE, "out of date", f"Out of date: {STALE}.")
     if float(summary["heritability"] or 1) < LOW_HERITABILITY:
         text = "Heritability is low: most differences between genotypes here are noise."
-        found.append(Concern(Level.WARNING, "low heritability", text))
+        yield Concern(Level.WARNING, "low heritability", text)
+
+
+def _from_plots(summary: Summary) -> Iterator[Concern]:
     if float(summary["cv_percent"] or 0) > HIGH_CV:
-        found.append(Concern(Level.WARNING, "high CV", "The CV is high: plots vary a lot for this trait's mean."))
+        yield Concern(Level.WARNING, "high CV", "The CV is high: plots vary a lot for this trait's mean.")
     # With no pattern, Moran's I has a standard deviation of about 1/√(2n).
     if summary["moran_i"] and float(summary["moran_i"]) > max(0.1, 3 / (2 * float(summary["n"])) ** 0.5):
         text = "Neighbouring residuals are still alike: 'spats compare' may find a better spatial model."
-        found.append(Concern(Level.WARNING, "field pattern remains", text))
+        yield Concern(Level.WARNING, "field pattern remains", text)
     if count := int(summary["n_outliers"] or 0) - int(summary["n_removed"] or 0):
         text = f"Recheck {counted(count, 'plot')} whose value is far from what the model expects."
-        found.append(Concern(Level.NOTE, f"{counted(count, 'plot')} to recheck", text))
+        yield Concern(Level.NOTE, f"{counted(count, 'plot')} to recheck", text)
+
+
+def _gravest_first(found: list[Concern]) -> list[Concern]:
     return sorted(found, key=lambda concern: -concern.level)
+
+
+def concerns(summary: Summary) -> list[Concern]:
+    """Of one trial."""
+    return _gravest_first([*_from_message(summary, Level.NOTE), *_from_plots(summary)])
+
+
+def series_concerns(summary: Summary) -> list[Concern]:
+    found = list(_from_message(summary, Level.WARNING))
+    if float(summary["accuracy"] or 1) < LOW_ACCURACY:
+        text = "Relatives predict hidden genotypes poorly, so do not trust the values of untested lines."
+        found.append(Concern(Level.WARNING, "low accuracy", text))
+    return _gravest_first(found)
 
 
 def gravity(found: list[Concern]) -> Level:

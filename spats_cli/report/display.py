@@ -2,21 +2,27 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from spats_cli.common.tables import FLAGS, is_text
-from spats_cli.store.csvtext import Record
-from spats_cli.store.stored import Stored
+
+DIGITS = 4  # significant, unless a column has decimals of its own
+ERROR_DIGITS = 2  # of the standard errors, which set the decimals of their estimates
+ERRORS_READ = 50  # rows, to find their size
+MOST_DECIMALS, LARGEST = 8, 1e12  # past which a number has an exponent
 
 _HEADINGS = {
     "n": "plots",
     "n_plots": "plots",
+    "n_trials": "trials",
     "n_genotypes": "genotypes",
+    "n_shared": "shared with others",
     "n_outliers": "outliers",
     "n_parameters": "parameters",
     "cv_percent": "CV %",
     "heritability_cullis": "Cullis heritability",
+    "genetic_sd": "genetic SD",
     "mean_sed": "mean SED",
     "lsd": "LSD",
     "moran_i": "Moran's I",
@@ -24,9 +30,10 @@ _HEADINGS = {
     "blup": "BLUP",
     "blue_se": "SE",
     "blup_se": "SE",
+    "blup_effect_se": "SE",
     "std_error": "SE",
-    "blue_response": "BLUE, response",
-    "blup_response": "BLUP, response",
+    "blue_response": "BLUE, trait's scale",
+    "blup_response": "BLUP, trait's scale",
     "percent_of_checks": "% of checks",
     "is_check": "check",
     "f_value": "F",
@@ -38,21 +45,17 @@ _HEADINGS = {
 _DECIMALS = {"cv_percent": 1, "percent_of_checks": 1, "effective": 1, "aic": 1, "delta_aic": 1, "missing": 0}
 _DECIMALS |= dict.fromkeys(("heritability", "heritability_cullis", "reliability", "ratio", "studentised"), 2)
 _DECIMALS |= dict.fromkeys(("spatial_share", "efficiency", "moran_i", "f_value", "rank_agreement"), 2)
-_AS_WRITTEN = {"row", "col", "line", "rank", "model", "nominal", "df", "replication"}
-_IN_TRAIT_UNITS = {"blue", "blue_se", "blup", "blup_se", "vs_checks", "raw_mean", "observed", "fitted"}
+_DECIMALS |= dict.fromkeys(("mean_correlation", "common_share", "kinship_share", "accuracy"), 2) | {"deviance": 1}
+_AS_WRITTEN = {"row", "col", "line", "rank", "model", "nominal", "df", "replication", "n_plots", "n_trials"}
+_ERRORS = {"blue_se", "blup_se", "blup_effect_se"}
+_IN_TRAIT_UNITS = _ERRORS | {"blue", "blup", "vs_checks", "observed", "fitted", "stability", "breeding_value"}
 
-SUMMARY = "n n_genotypes mean heritability heritability_cullis cv_percent mean_sed lsd spatial_share efficiency moran_i"
-_DETAILS = {
-    "outliers": ("Outliers", "file line row col genotype observed fitted studentised action"),
-    "variance_components": ("Variance components", "fit term estimate std_error at_boundary"),
-    "effective_dimensions": ("Effective dimensions", "fit term effective model nominal ratio type"),
-    "wald_tests": ("Wald tests", "fit term df f_value p_value"),
-    "genotypes": (
-        "Genotypes",
-        "rank genotype blup blup_se blue blue_se blup_response blue_response percent_of_checks vs_checks reliability "
-        "raw_mean n_plots is_check note",
-    ),
-}
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    cells: Sequence[str]
+    is_number: bool = True
 
 
 @dataclass(frozen=True)
@@ -60,60 +63,85 @@ class Display:
     title: str
     headings: list[str]
     is_number: list[bool]
-    rows: list[list[str]]
+    rows: Sequence[Sequence[str]]
+    note: str = ""  # under the table
+
+    @classmethod
+    def of(cls, title: str, columns: Sequence[Column], note: str = "") -> "Display":
+        """Columns with nothing in them are left out."""
+        shown = [column for column in columns if any(column.cells)]
+        rows = list(zip(*(column.cells for column in shown), strict=True))
+        return cls(title, [column.heading for column in shown], [column.is_number for column in shown], rows, note)
+
+    def first(self, count: int) -> "Display":
+        """All rows, if the count is 0."""
+        if not 0 < count < len(self.rows):
+            return self
+        return replace(self, title=f"{self.title}: the first {count} of {len(self.rows)}", rows=self.rows[:count])
 
 
-def _decimals(size: float, digits: int) -> int:
+def decimals_for(size: float, digits: int) -> int:
+    """Those that give a number of this size so many significant digits."""
     return max(digits - 1 - math.floor(math.log10(size)), 0) if 0 < size < math.inf else 0
 
 
+def rounded(value: float | None, decimals: int | None = None) -> str:
+    if value is None or math.isnan(value):
+        return ""
+    if decimals is None:
+        decimals = 0 if value == int(min(abs(value), LARGEST)) else decimals_for(abs(value), DIGITS)
+    return f"{value:z.{decimals}f}" if decimals <= MOST_DECIMALS and abs(value) < LARGEST else f"{value:.4g}"
+
+
 def number(column: str, cell: Any, decimals: int | None = None) -> str:
-    """Four significant digits, unless the column has its own number of decimals."""
-    value = float("nan" if cell is None or cell == "" else cell)
-    if math.isnan(value):
+    if cell is None or cell == "":
         return ""
     if column == "p_value":
-        return "<0.001" if value < 0.001 else f"{value:.3f}"
-    if (decimals := _DECIMALS.get(column, decimals)) is None:
-        decimals = 0 if value.is_integer() else _decimals(abs(value), 4)
-    return f"{value:z.{decimals}f}" if decimals < 9 and abs(value) < 1e12 else f"{value:.4g}"
+        return "<0.001" if float(cell) < 0.001 else rounded(float(cell), 3)
+    return rounded(float(cell), _DECIMALS.get(column, decimals))
 
 
-def display(table: str, title: str, columns: str, records: Sequence[Mapping[str, Any]]) -> Display:
-    """Columns with nothing in them are left out."""
-    in_units = [column for column in columns.split() if column in _IN_TRAIT_UNITS]
-    errors = [float(record[name]) for record in records[:50] for name in in_units if "_se" in name and record[name]]
-    decimals = _decimals(max(errors), 2) if errors else None
-    cells = {}
-    for column in columns.split():
-        own = [record.get(column) for record in records]
-        if column in FLAGS:
-            cells[column] = ["yes" if cell == "true" else "" for cell in own]
-        elif is_text(table, column) or column in _AS_WRITTEN:
-            cells[column] = [cell or "" for cell in own]
+def _numbers(column: str, cells: list[Any], decimals: int | None) -> list[str]:
+    decimals = _DECIMALS.get(column, decimals)
+    if decimals is None or decimals > MOST_DECIMALS or not all(isinstance(cell, str) for cell in cells[:1]):
+        return [number(column, cell, decimals) for cell in cells]
+    # A season's genotype tables have half a million of these.
+    form = f"z.{decimals}f"
+    return [cell and format(float(cell), form) for cell in cells]
+
+
+def _error_decimals(columns: Sequence[str], records: Sequence[Mapping[str, Any]]) -> int | None:
+    cells = [record.get(column) for column in _ERRORS.intersection(columns) for record in records[:ERRORS_READ]]
+    errors = [float(cell) for cell in cells if cell]
+    return decimals_for(max(errors), ERROR_DIGITS) if errors else None
+
+
+def _alike_decimals(cells: Sequence[Any]) -> int | None:
+    """For values in one unit, which are easier to compare with the same decimals."""
+    values = [abs(float(cell)) for cell in cells if cell]
+    return None if all(value.is_integer() for value in values) else decimals_for(max(values), DIGITS)
+
+
+def columns_of(table: str, names: str, records: Sequence[Mapping[str, Any]], alike: bool = False) -> list[Column]:
+    """`alike` says that all rows are of one trait, so that a column has one unit."""
+    error_decimals, found = _error_decimals(names.split(), records), []
+    for name in names.split():
+        cells, heading = [record.get(name) for record in records], _HEADINGS.get(name, name.replace("_", " "))
+        if name in FLAGS:
+            found.append(Column(heading, ["yes" if cell == "true" else "" for cell in cells], False))
+        elif is_text(table, name) or name in _AS_WRITTEN:
+            found.append(Column(heading, [cell or "" for cell in cells], not is_text(table, name)))
+        elif name in _IN_TRAIT_UNITS and error_decimals is not None:
+            found.append(Column(heading, _numbers(name, cells, error_decimals)))
         else:
-            cells[column] = [number(column, cell, decimals if column in in_units else None) for cell in own]
-    cells = {column: own for column, own in cells.items() if any(own)}
-    headings = [_HEADINGS.get(column, column.replace("_", " ")) for column in cells]
-    is_number = [not is_text(table, column) and column not in FLAGS for column in cells]
-    return Display(title, headings, is_number, [list(row) for row in zip(*cells.values(), strict=True)])
+            decimals = _alike_decimals(cells) if alike and name not in _DECIMALS else None
+            found.append(Column(heading, _numbers(name, cells, decimals)))
+    return found
 
 
-class TrialTables:
-    """One trial's stored tables, read once for all its traits."""
+def display(table: str, title: str, names: str, records: Sequence[Mapping[str, Any]], alike: bool = False) -> Display:
+    return Display.of(title, columns_of(table, names, records, alike))
 
-    def __init__(self, stored: Stored, trial: str) -> None:
-        self._records = {table: stored.by_trait(table, trial) for table in (*_DETAILS, "fits")}
 
-    def fits(self, trait: str) -> list[Record]:
-        return self._records["fits"].get(trait, [])
-
-    def displays(self, trait: str) -> dict[str, Display]:
-        """Those with rows. Genotypes are in order of rank."""
-        found = {}
-        for table, (title, columns) in _DETAILS.items():
-            if records := self._records[table].get(trait):
-                if table == "genotypes":
-                    records = sorted(records, key=lambda record: float(record["rank"] or "inf"))
-                found[table] = display(table, title, columns, records)
-        return found
+def by_rank(records: Sequence[Mapping[str, str]]) -> list[Mapping[str, str]]:
+    return sorted(records, key=lambda record: float(record["rank"] or "inf"))

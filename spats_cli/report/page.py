@@ -7,9 +7,10 @@ from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from spats_cli.common.tables import NOT_SCORED, OK
+from spats_cli.common.tables import NOT_SCORED
 from spats_cli.report.concerns import Concern, Level, concerns, gravity
-from spats_cli.report.display import SUMMARY, TrialTables, display, number
+from spats_cli.report.display import number
+from spats_cli.report.trial_tables import TrialTables, headline
 from spats_cli.store.csvtext import Record
 from spats_cli.store.stored import Stored
 
@@ -57,9 +58,10 @@ def _sections(stored: Stored, trial: str, cells: dict[str, Cell]) -> Iterator[di
             "trait": trait,
             "cell": cell,
             "figures": [(text, quote(entry.path(images[kind]))) for kind, text in FIGURES.items() if kind in images],
-            "fits": tables.fits(trait),
-            "headline": display("summary", "", SUMMARY, [cell.summary]) if cell.summary["status"] == OK else None,
-            "tables": tables.displays(trait),
+            "remarks": tables.remarks(cell.summary),
+            "headline": headline(cell.summary),
+            "tables": tables.details(cell.summary),
+            "genotypes": tables.genotypes(cell.summary),
             "csv": quote(entry.path("genotypes.csv")),
         }
 

@@ -3,7 +3,6 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -15,8 +14,9 @@ from rich.text import Text
 
 from spats_cli.common.tables import FAILED, NOT_SCORED, OK, SKIPPED, STACKED
 from spats_cli.common.text import listing, natural, printable
-from spats_cli.report.concerns import STALE, Level, concerns, problem
-from spats_cli.report.display import SUMMARY, Display, TrialTables, display
+from spats_cli.report.concerns import STALE, Concern, Level, concerns, problem
+from spats_cli.report.display import Display, display
+from spats_cli.report.trial_tables import TrialTables, headline
 from spats_cli.store.csvtext import Record
 from spats_cli.store.drift import Drift
 from spats_cli.store.stored import Stored
@@ -33,6 +33,11 @@ def _console() -> Console:
 
 def say(text: str, style: str = "") -> None:
     _console().print(Text(printable(text), style), soft_wrap=True)
+
+
+def say_heading(text: str) -> None:
+    say("")
+    say(text, "bold underline")
 
 
 def print_table(shown: Display) -> None:
@@ -89,24 +94,30 @@ def print_summary(summaries: Sequence[Record]) -> None:
     print_table(display("summary", "", "trial trait status n mean heritability cv_percent n_outliers", scored))
 
 
+def print_concerns(found: Sequence[Concern]) -> None:
+    for concern in found:
+        say(concern.text, _STYLES[concern.level])
+
+
+def print_headline(remarks: Sequence[str], figures: Display | None) -> None:
+    for remark in remarks:
+        say(remark)
+    if figures:
+        say(", ".join(map(" ".join, zip(figures.headings, figures.rows[0], strict=True))))
+
+
 def print_details(stored: Stored, summaries: Sequence[Record], top: int) -> None:
     """What the report shows for these trials and traits, with the `top` genotypes, or all if that is 0."""
     for trial, rows in groupby(summaries, lambda row: row["trial"]):
         tables = TrialTables(stored, trial)
         for row in (row for row in rows if row["message"] != NOT_SCORED):
-            say("")
-            say(f"{trial}: {row['trait']}", "bold underline")
-            for concern in concerns(row):
-                say(concern.text, _STYLES[concern.level])
-            for fit in tables.fits(row["trait"]):
-                say(f"Model: {fit['model']}.")
-            if row["status"] == OK:
-                shown = display("summary", "", SUMMARY, [row])
-                say(", ".join(map(" ".join, zip(shown.headings, shown.rows[0], strict=True))))
-            for table, shown in tables.displays(row["trait"]).items():
-                is_cut = table == "genotypes" and 0 < top < len(shown.rows)
-                title = f"{shown.title}: the first {top} of {len(shown.rows)}"
-                print_table(replace(shown, title=title, rows=shown.rows[:top]) if is_cut else shown)
+            say_heading(f"{trial}: {row['trait']}")
+            print_concerns(concerns(row))
+            print_headline(tables.remarks(row), headline(row))
+            for shown in tables.details(row).values():
+                print_table(shown)
+            if genotypes := tables.genotypes(row):
+                print_table(genotypes.first(top))
 
 
 def print_drifts(found: Sequence[tuple[str, str, Drift]]) -> None:

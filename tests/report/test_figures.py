@@ -10,7 +10,8 @@ from spats_cli.loader.dataset import Dataset
 from spats_cli.loader.frames import frame_sheet
 from spats_cli.report.figures import draw
 from spats_cli.report.figures.canvas import Heading
-from spats_cli.report.figures.panels import Scale, page
+from spats_cli.report.figures.colours import DIVERGING, PALETTE, SEQUENTIAL, Scale
+from spats_cli.report.figures.panels import page
 from spats_cli.spec.reader import validate
 from tests.support import field
 
@@ -52,7 +53,7 @@ def test_every_figure_that_the_data_allow(plots, model, trait, kinds):
 
 def test_each_plot_has_its_place_and_colour_and_missing_plots_are_blank():
     analysis = analysis_of(PLOTS, {})
-    pixels = np.asarray(Image.open(io.BytesIO(draw(analysis, "a", "y", False)["map"])))
+    pixels = np.asarray(Image.open(io.BytesIO(draw(analysis, "a", "y", False)["map"])).convert("RGB"))
     canvas, boxes = page(Heading("", analysis.views.model), (10, 12), 6)
     raw = next(boxes)
     values, fitted = (
@@ -65,8 +66,15 @@ def test_each_plot_has_its_place_and_colour_and_missing_plots_are_blank():
             canvas.top + raw.top + (9.5 - row) * raw.height / 10,
             raw.left + (col + 0.5) * raw.width / 12,
         )
-        colour = (255,) * 3 if np.isnan(value) else colormaps["viridis"]((value - low) / (high - low), bytes=True)[:3]
-        assert tuple(pixels[int(y), int(x)]) == colour
+        share = (value - low) / (high - low)
+        colour = (255,) * 3 if np.isnan(value) else PALETTE[SEQUENTIAL[round(share * (len(SEQUENTIAL) - 1))]]
+        assert tuple(pixels[int(y), int(x)]) == tuple(colour)
+
+
+@pytest.mark.parametrize(("codes", "name"), [(SEQUENTIAL, "viridis"), (DIVERGING, "RdYlBu")])
+def test_the_palette_is_within_two_percent_of_the_published_colours(codes, name):
+    published = colormaps[name](np.linspace(0, 1, len(codes)))[:, :3]
+    assert np.abs(PALETTE[codes] / 255 - published).max() < 0.02
 
 
 def test_a_diverging_scale_is_centred_on_zero():

@@ -1,7 +1,9 @@
-"""The PNG figures of one trait of one trial."""
+"""The PNG figures of one trait, in one trial or over a series."""
 
 import logging
 
+from spats_cli.across.series import SeriesAnalysis
+from spats_cli.common.tables import OK
 from spats_cli.inference.analysis import Analysis
 
 # Before matplotlib is imported, when it may warn that it has no cache folder.
@@ -29,4 +31,23 @@ def draw(analysis: Analysis, trial: str, trait: str, every: bool) -> dict[str, b
         figures["residuals"] = charts.residuals(heading, views)
         figures["effects"] = charts.random_effects(heading, views)
         figures["top"] = charts.top_genotypes(heading, analysis)
+    return {kind: png for kind, png in figures.items() if png}
+
+
+def draw_series(analysis: SeriesAnalysis, group: str, trait: str) -> dict[str, bytes]:
+    """PNGs by kind: every figure that the series allows."""
+    from spats_cli.report.figures import series_maps, series_plots
+    from spats_cli.report.figures.series_view import SeriesView
+
+    if analysis.summary["status"] != OK:
+        return {}
+    view = SeriesView(analysis, f"{trait}, {group}" if group else trait)
+    figures = {
+        "correlations": series_maps.correlations(view),
+        "genotypes": series_maps.genotypes_by_trial(view),
+        "biplot": series_plots.biplot(view),
+        "stability": series_plots.stability(view),
+        "population": series_plots.population(view),
+        "validation": series_plots.validation(view),
+    }
     return {kind: png for kind, png in figures.items() if png}

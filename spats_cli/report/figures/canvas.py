@@ -1,6 +1,6 @@
 """A picture that is drawn on in pixels from its top left corner.
 
-A matplotlib figure costs more than a fit does, so only the charts that need axes have one.
+A matplotlib figure costs more than a fit does, so no figure that is drawn by default has one.
 """
 
 import io
@@ -9,22 +9,22 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-from matplotlib import font_manager
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 
 from spats_cli.common.text import printable, shortened
+from spats_cli.report.figures.colours import INK, MUTED, PALETTE, Codes, grey_code
+from spats_cli.report.figures.lettering import lettering
 
-INK, MUTED, BLUE, ORANGE = "#1a1a1a", "#555555", "#0072b2", "#d55e00"
 MARGIN = 20
 RING = 10  # its radius
-_WIDE_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS", "WenQuanYi Zen Hei")
+FINER = 4  # smooth shapes are drawn this many times too large, and then reduced
+Point = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Heading:
     title: str
-    model: str
+    subtitle: str
 
 
 class Box(NamedTuple):
@@ -33,71 +33,119 @@ class Box(NamedTuple):
     width: int
     height: int
 
+    @property
+    def right(self) -> int:
+        return self.left + self.width
 
-@cache
-def fonts() -> list[str]:
-    """With any installed font that covers the scripts which matplotlib's own lacks."""
-    installed = {font.name for font in font_manager.fontManager.ttflist}
-    return ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
-
-
-@cache
-def _typeface(family: str, size: int) -> ImageFont.FreeTypeFont:
-    return ImageFont.truetype(str(font_manager.findfont(family)), size)
-
-
-@cache
-def _characters(family: str) -> set[int]:
-    return set(font_manager.get_font(font_manager.findfont(family)).get_charmap())
-
-
-def _font_for(text: str, size: int) -> ImageFont.FreeTypeFont:
-    if text.isascii():
-        return _typeface(fonts()[0], size)
-    return _typeface(max(fonts(), key=lambda family: len(_characters(family) & set(map(ord, text)))), size)
+    @property
+    def bottom(self) -> int:
+        return self.top + self.height
 
 
 class Canvas:
-    """`width` and `height` are those of the part under the heading, where y starts."""
+    """In the palette's colours, with text and lines in grey on white. y starts under the heading."""
+
+    mode = "P"
 
     def __init__(self, heading: Heading, width: int, height: int) -> None:
         room = width - 2 * MARGIN
-        lines = textwrap.wrap(printable(heading.model), int(room / 7.6), max_lines=3, placeholder="…")
+        lines = textwrap.wrap(printable(heading.subtitle), int(room / 7.6), max_lines=3, placeholder="…")
         self.top = top = 50 + 18 * len(lines)
-        self._picture = Image.new("RGB", (width, height + top), "white")
+        self._picture = Image.new(self.mode, (width, height + top), self._ink("#ffffff"))
         self._pen = ImageDraw.Draw(self._picture)
         self.text(MARGIN, 32 - top, shortened(printable(heading.title), int(room / 12.5)), size=21, anchor="ls")
         for number, line in enumerate(lines):
             self.text(MARGIN, 54 + 18 * number - top, line, anchor="ls", colour=MUTED)
 
-    def text(self, x: float, y: float, text: str, size: int = 14, anchor: str = "mm", colour: str = INK) -> None:
-        """The anchor is left, middle or right, and then middle or baseline (s)."""
-        self._pen.text((round(x), round(y) + self.top), text, colour, _font_for(text, size), anchor)
+    def _ink(self, colour: str) -> int | str:
+        return grey_code(colour)
 
-    def upright_text(self, x: float, y: float, text: str) -> None:
-        mask = Image.new("L", (100, 20))
-        ImageDraw.Draw(mask).text((50, 10), text, 255, _font_for(text, 14), "mm")
-        self._picture.paste(MUTED, (round(x) - 10, round(y) - 50 + self.top), mask.rotate(90, expand=True))
+    def _stamp(self, mask: Image.Image, left: int, top: int, colour: str) -> None:
+        self._pen.bitmap((left, top + self.top), mask, self._ink(colour))
 
-    def image(self, box: Box, pixels: np.ndarray) -> None:
-        """RGBA, stretched over the box."""
-        picture = Image.fromarray(pixels).resize((box.width, box.height), Image.Resampling.NEAREST)
-        self._picture.paste(picture, (box.left, box.top + self.top), picture)
+    def text(
+        self,
+        x: float,
+        y: float,
+        text: str,
+        size: int = 14,
+        anchor: str = "mm",
+        colour: str = INK,
+        upright: bool = False,
+    ) -> None:
+        mask, left, top = lettering(text, size, anchor, upright)
+        self._stamp(mask, round(x) + left, round(y) + top, colour)
 
-    def stroke(self, *points: tuple[float, float]) -> None:
-        self._pen.line([(int(x), int(y) + self.top) for x, y in points], MUTED)
+    def _coloured(self, codes: Codes) -> Image.Image:
+        return Image.frombytes("P", codes.shape[::-1], codes.tobytes())
+
+    def image(self, box: Box, codes: Codes) -> None:
+        """Stretched over the box."""
+        self.paste(box, self._coloured(codes))
+
+    def paste(self, box: Box, picture: Image.Image) -> None:
+        stretched = picture.resize((box.width, box.height), Image.Resampling.NEAREST)
+        self._picture.paste(stretched, (box.left, box.top + self.top))
+
+    def stroke(self, *points: Point, colour: str = MUTED) -> None:
+        """For level and upright lines."""
+        self._pen.line([(int(x), int(y) + self.top) for x, y in points], self._ink(colour))
 
     def frame(self, box: Box) -> None:
-        left, top, right, bottom = box.left - 1, box.top - 1, box.left + box.width, box.top + box.height
+        left, top, right, bottom = box.left - 1, box.top - 1, box.right, box.bottom
         self.stroke((left, top), (right, top), (right, bottom), (left, bottom), (left, top))
 
     def ring(self, x: float, y: float) -> None:
         """Black on white, which shows on any colour."""
         y += self.top
-        for colour, radius, width in (("white", RING + 1, 4), ("black", RING, 2)):
-            self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), outline=colour, width=width)
+        for colour, radius, width in (("#ffffff", RING + 1, 4), ("#000000", RING, 2)):
+            self._pen.ellipse((x - radius, y - radius, x + radius, y + radius), outline=self._ink(colour), width=width)
+
+    def _finished(self) -> Image.Image:
+        self._picture.putpalette(PALETTE.tobytes())
+        return self._picture
 
     def png(self) -> bytes:
         file = io.BytesIO()
-        self._picture.save(file, "png", compress_level=1)
+        self._finished().save(file, "png", compress_level=2)
         return file.getvalue()
+
+
+@cache
+def _marker(shape: str, radius: float, opacity: float) -> Image.Image:
+    half = int(radius) + 2
+    mask, centre, reach = Image.new("L", (2 * half * FINER,) * 2), half * FINER - 0.5, radius * FINER
+    if shape == "diamond":
+        ImageDraw.Draw(mask).regular_polygon((centre, centre, reach), 4, 45, round(255 * opacity))
+    else:
+        ImageDraw.Draw(mask).ellipse((centre - reach,) * 2 + (centre + reach,) * 2, round(255 * opacity))
+    return mask.reduce(FINER)
+
+
+class ColourCanvas(Canvas):
+    """In any colours, with smooth shapes, and text on any ground. It takes longer to encode."""
+
+    mode = "RGB"
+
+    def _ink(self, colour: str) -> int | str:
+        return colour
+
+    def _coloured(self, codes: Codes) -> Image.Image:
+        return Image.fromarray(PALETTE[codes])
+
+    def _finished(self) -> Image.Image:
+        return self._picture
+
+    def marker(self, at: Point, colour: str, radius: float, shape: str = "dot", opacity: float = 1.0) -> None:
+        mask = _marker(shape, radius, opacity)
+        self._stamp(mask, round(at[0]) - mask.width // 2, round(at[1]) - mask.height // 2, colour)
+
+    def line(self, start: Point, end: Point, colour: str, width: float = 1.0) -> None:
+        """At any angle."""
+        pad = int(width) + 1
+        left, top = (int(min(pair)) - pad for pair in zip(start, end, strict=True))
+        right, bottom = (int(max(pair)) + pad + 1 for pair in zip(start, end, strict=True))
+        mask = Image.new("L", ((right - left) * FINER, (bottom - top) * FINER))
+        ends = [((x - left) * FINER, (y - top) * FINER) for x, y in (start, end)]
+        ImageDraw.Draw(mask).line(ends, 255, round(width * FINER))
+        self._stamp(mask.reduce(FINER), left, top, colour)

@@ -1,4 +1,4 @@
-"""The figures that need ordinary axes."""
+"""The charts of one trial that are drawn on request, by matplotlib."""
 
 import warnings
 
@@ -7,11 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from spats_cli.common.text import printable, shortened
 from spats_cli.inference.analysis import Analysis
 from spats_cli.inference.views import Views
-from spats_cli.report.figures.canvas import BLUE, MUTED, ORANGE, Box, Canvas, Heading, fonts
+from spats_cli.report.figures.canvas import Box, ColourCanvas, Heading
+from spats_cli.report.figures.colours import BLUE, MUTED, ORANGE
+from spats_cli.report.figures.lettering import fonts
 
 WIDTH = 1100
 TOP = 25
@@ -45,8 +48,8 @@ class Chart:
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             agg.draw()
         pixels = np.asarray(agg.buffer_rgba())
-        canvas = Canvas(self.heading, WIDTH, self.height)
-        canvas.image(Box(0, 0, pixels.shape[1], len(pixels)), pixels)
+        canvas = ColourCanvas(self.heading, WIDTH, self.height)
+        canvas.paste(Box(0, 0, pixels.shape[1], len(pixels)), Image.fromarray(pixels))
         return canvas.png()
 
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from spats_cli.common.arrays import Floats
 from spats_cli.inference.views import FieldView
-from spats_cli.report.figures.canvas import MUTED, Heading
-from spats_cli.report.figures.panels import Scale, heat_map, histogram, level_map, page
+from spats_cli.report.figures.canvas import Heading
+from spats_cli.report.figures.colours import MUTED, Scale
+from spats_cli.report.figures.panels import heat_map, histogram, level_map, page
 
 
 def field_map(heading: Heading, field: FieldView, link: str) -> bytes:

@@ -1,0 +1,70 @@
+"""What the page and the terminal show of the analyses across trials."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from spats_cli.common.across_tables import LEFT_OUT
+from spats_cli.common.tables import OK
+from spats_cli.report import concerns
+from spats_cli.report.display import Column, Display, by_rank, columns_of, display
+from spats_cli.store.csvtext import Record
+from spats_cli.store.stored import Stored
+
+_OVERVIEW = "group trait status structure n_trials n n_genotypes mean genetic_sd heritability accuracy"
+_HEADLINE = "structure n_trials n n_genotypes mean genetic_sd heritability mean_sed kinship_share accuracy"
+_TRIALS = "trial n n_genotypes n_shared mean heritability mean_correlation genetic_variance residual_variance"
+_GENOTYPES = """rank genotype blup blup_effect_se blup_response blue blue_se breeding_value percent_of_checks vs_checks
+    reliability stability n_trials n_plots is_check"""
+
+
+def name(summary: Record) -> str:
+    return f"{summary['trait']}, {summary['group']}" if summary["group"] else summary["trait"]
+
+
+def overview(summaries: Sequence[Record]) -> Display:
+    rows = [row | {"status": "stale"} if row["stale"] == "true" else row for row in summaries]
+    return display("across/summary", "Across trials", _OVERVIEW, rows)
+
+
+def headline(summary: Record) -> Display | None:
+    return display("across/summary", "", _HEADLINE, [summary]) if summary["status"] == OK else None
+
+
+def remarks(summary: Record) -> list[str]:
+    scale = f"Means, BLUPs, errors and variances are on the {summary['link']} scale."
+    return concerns.remarks(summary) + [scale] * (summary["link"] not in ("", "identity"))
+
+
+def _trial_note(trial: Record) -> str:
+    return f"{LEFT_OUT}: {trial['message']}" if trial["status"] == LEFT_OUT else trial["message"].partition(":")[0]
+
+
+class SeriesTables:
+    """The stored tables, read once for all groups and traits."""
+
+    def __init__(self, stored: Stored) -> None:
+        self._records: dict[tuple[str, str, str], list[Record]] = defaultdict(list)
+        for table in ("trials", "genotypes", "fits"):
+            for record in stored.records(f"across/{table}"):
+                self._records[table, record["group"], record["trait"]].append(record)
+
+    def _of(self, table: str, summary: Record) -> list[Record]:
+        return self._records[table, summary["group"], summary["trait"]]
+
+    def trials(self, summary: Record) -> Display:
+        """Those with a warning first."""
+        trials = sorted(self._of("trials", summary), key=lambda trial: not trial["message"])
+        columns = columns_of("across/trials", _TRIALS, trials, alike=True)
+        return Display.of("Quality of each trial", [*columns, Column("note", list(map(_trial_note, trials)), False)])
+
+    def genotypes(self, summary: Record) -> Display:
+        genotypes = by_rank(self._of("genotypes", summary))
+        columns = columns_of("across/genotypes", _GENOTYPES, genotypes, alike=True)
+        notes = Column("note", ["" if genotype["tested"] == "true" else "untested" for genotype in genotypes], False)
+        return Display.of(f"Genotypes over all trials ({summary['better']} is better)", [*columns, notes])
+
+    def structures(self, summary: Record) -> Display:
+        columns = "structure n_parameters deviance aic chosen"
+        shown = display("across/fits", "Genetic structures tried", columns, self._of("fits", summary))
+        return shown if len(shown.rows) > 1 else replace(shown, rows=[])
