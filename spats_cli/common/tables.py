@@ -8,23 +8,33 @@ Table = dict[str, Any]  # column name → list or array
 Row = dict[str, Any]
 
 OK, SKIPPED, FAILED = "ok", "skipped", "failed"
-# The two messages that are not problems.
 NOT_SCORED = "the trait was not scored in this trial"
 HERITABILITY_NOTE = "heritability is for genotype effects on the"
+REMARKS = (NOT_SCORED, HERITABILITY_NOTE)  # how the parts of a message start that are not problems
+AUTO_CHOICE = "chosen by auto, since "  # starts the last part of fits.model
+NONE_SAME = "(none)"  # in differences.same, for two cells of an interaction that differ in every factor
 
 _COLUMNS = {
     "summary": """status message n n_genotypes mean heritability heritability_cullis cv_percent mean_sed lsd
-        n_outliers n_removed n_left_out spatial_share efficiency moran_i ranked_by better link stale""",
+        n_outliers n_removed n_left_out spatial_share efficiency moran_i ranked_by better link stale
+        dispersion suggested_transform lsd_df""",
     "genotypes": """genotype n_plots blue blue_se blup blup_se blup_effect blup_effect_se rank raw_mean reliability
         blue_lower blue_upper blup_lower blup_upper blue_response blup_response
-        is_check vs_checks vs_checks_se percent_of_checks weight note""",
+        is_check vs_checks vs_checks_se percent_of_checks weight note
+        blue_response_lower blue_response_upper blup_response_lower blup_response_upper
+        deregressed deregressed_weight""",
     "variance_components": "fit term estimate std_error log10_lambda at_boundary",
     "effective_dimensions": "fit term effective model nominal ratio type",
-    "fits": "fit n deviance iterations converged model aic error_variance error_df",
+    "fits": "fit n deviance iterations converged model aic error_variance error_df dispersion",
     "plots": """fit row col genotype observed fitted residual trend corrected deviance_residual studentised outlier
         record line""",
     "fixed_effects": "fit term level estimate std_error",
-    "wald_tests": "fit term df wald f_value p_value",
+    "wald_tests": "fit term df wald f_value p_value df_error",
+    "means": """fit term level mean std_error df lower upper group n_plots
+        response response_lower response_upper note""",
+    "differences": "fit term same sed df lsd",
+    "by_treatment": """term level genotype n_plots blue blue_se blup blup_se blup_effect blup_effect_se rank
+        blue_response blup_response""",
     "random_effects": "fit term level blup std_error",
     "outliers": "action file line record row col genotype observed fitted studentised limit",
     "covariance": "fit genotype other covariance",
@@ -33,13 +43,23 @@ _COLUMNS = {
         rank_agreement model message""",
 }
 COLUMNS = {name: ("trial", "trait", *columns.split()) for name, columns in _COLUMNS.items()} | ACROSS_COLUMNS
-ON_REQUEST = ("covariance", "trend_grid")
+ON_REQUEST = ("covariance", "trend_grid", "means", "differences", "by_treatment")  # written only where they have rows
 STACKED = ("summary", "genotypes", "outliers")
 TRIAL_TABLES = tuple(name for name in _COLUMNS if name != "comparison")
 
 FLAGS = {"stale", "is_check", "at_boundary", "converged", "outlier"} | ACROSS_FLAGS
 _WORDS = {"trial", "trait", "status", "message", "ranked_by", "better", "link", "genotype", "note", "fit", "term"}
-_WORDS |= {"type", "level", "action", "file", "other", "candidate"} | ACROSS_WORDS
+_WORDS |= {
+    "type",
+    "level",
+    "action",
+    "file",
+    "other",
+    "candidate",
+    "group",
+    "same",
+    "suggested_transform",
+} | ACROSS_WORDS
 
 
 def is_text(table: str, column: str) -> bool:

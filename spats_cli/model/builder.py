@@ -9,9 +9,10 @@ from spats_cli.common import limits
 from spats_cli.common.arrays import Mask
 from spats_cli.common.errors import FitError
 from spats_cli.common.plots import Labels
+from spats_cli.common.tables import AUTO_CHOICE
 from spats_cli.common.text import listing
 from spats_cli.model import spatial
-from spats_cli.model.fixed import INTERCEPT, Candidate, FixedPart, build_fixed
+from spats_cli.model.fixed import FEWEST_DEGREES_OF_FREEDOM, INTERCEPT, Candidate, FixedPart, build_fixed
 from spats_cli.model.screening import Sample
 from spats_cli.model.spatial.component import Component
 from spats_cli.solver.layout import Layout
@@ -19,7 +20,6 @@ from spats_cli.solver.terms import RESIDUAL, Basis, Term
 from spats_cli.spec.model import Spatial
 
 GENOTYPE = "genotype"
-FEWEST_DEGREES_OF_FREEDOM = 3
 EMPTIEST_GRID = 20  # cells of an AR1 grid for each plot
 
 
@@ -137,10 +137,12 @@ def _describe(sample: Sample, fit: str, fixed: FixedPart, is_random: Mask) -> st
     family = {"gaussian": "", "poisson": "Poisson counts, log link", "binomial": "binomial, logit link"}[model.family]
     parts = [
         family + (", overdispersed" if family and model.overdispersion else ""),
+        f"{model.transform} transform" if model.transform else "",
         genotypes,
         f"fixed {', '.join(names)}" if names else "",
         f"random {', '.join(model.random)}" if model.random else "",
         spatial.describe(model.spatial, sample.extent),
         *(f"{key} {column}" for key in ("weights", "totals", "offset") if (column := getattr(model, key))),
+        f"{AUTO_CHOICE}{sample.auto_reason}" if sample.auto_reason else "",
     ]
     return "; ".join(filter(None, parts))

@@ -15,6 +15,7 @@ from spats_cli.solver.terms import Basis, Term
 
 INTERCEPT = "intercept"
 ALIASED = 1e-9  # of a column's sum of squares
+FEWEST_DEGREES_OF_FREEDOM = 3
 MAIN_SET = 2 / 3  # of the genotypes
 
 
@@ -92,6 +93,21 @@ def independent_columns(gram: Floats, squares: Floats) -> tuple[Mask, Floats]:
     return kept, lower.diagonal()[kept]
 
 
+def rank_beside(candidates: Sequence[Candidate], absorbed: Labels) -> int:
+    """The rank of the candidates' columns together with the indicators of one factor."""
+    count = len(absorbed.levels)
+    if not candidates:
+        return count
+    _refuse_if_huge(candidates)
+    gram, squares, _ = within_levels([term.basis() for term in candidates], absorbed.codes, np.ones(count, dtype=bool))
+    return count + int(independent_columns(gram, squares)[0].sum())
+
+
+def _refuse_if_huge(candidates: Sequence[Candidate]) -> None:
+    if (width := sum(term.width for term in candidates)) > limits.DENSE_COLUMNS:
+        raise FitError(f"{width:,} fixed effects are past the limit of {limits.DENSE_COLUMNS:,}. Use fewer levels")
+
+
 def _averaging_weights(factors: Mapping[str, Labels], plots: Mask) -> dict[str, Floats]:
     """Equal weights on each factor's levels, raked so that they add up to those of any factor that it is nested in."""
     weights: dict[str, Floats] = {}
@@ -122,8 +138,7 @@ def build_fixed(
     intercept = Candidate(INTERCEPT, Labels(np.zeros(n, dtype=np.intp), ("",)))
     candidates = [intercept, *factors, *(term for term in candidates if not term.factor)]
     edges = np.cumsum([0, *(term.width for term in candidates)])
-    if edges[-1] > limits.DENSE_COLUMNS:
-        raise FitError(f"{edges[-1]:,} fixed effects are past the limit of {limits.DENSE_COLUMNS:,}. Use fewer levels")
+    _refuse_if_huge(candidates)
     bases = [term.basis() for term in candidates]
     gram, squares, means = within_levels(bases, genotype.codes, is_fixed)
     kept, pivots = independent_columns(gram, squares)

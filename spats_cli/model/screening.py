@@ -10,7 +10,9 @@ from spats_cli.common.errors import FitError, SpatsError
 from spats_cli.common.plots import Plots
 from spats_cli.common.tables import NOT_SCORED
 from spats_cli.common.text import counted, listing
+from spats_cli.model import auto
 from spats_cli.model.placement import field_extent, resolve_duplicates
+from spats_cli.model.scales import TRANSFORMS
 from spats_cli.spec.model import AXES, Model, Settings
 
 FEWEST_PLOTS = 8
@@ -30,6 +32,7 @@ class Sample:
     extent: Mapping[str, Floats]  # the field's distinct positions, on each axis that has more than one
     notes: tuple[str, ...]
     left_out: int
+    auto_reason: str = ""  # why `spatial: auto` chose this model; empty if the spec named the type
 
     def take(self, plots: Mask) -> "Sample":
         return replace(self, plots=self.plots.take(plots))
@@ -44,6 +47,9 @@ class Sample:
 
     @property
     def response(self) -> Floats:
+        """On the transformed scale, and as a proportion if there are totals."""
+        if self.model.transform:
+            return TRANSFORMS[self.model.transform].forward(self.plots.response)
         return self.plots.response / (self.plots.numbers[self.model.totals] if self.model.totals else 1.0)
 
     @property
@@ -72,8 +78,8 @@ def screen(plots: Plots, settings: Settings, replicated_elsewhere: bool = False)
     extent = {axis: distinct for axis, distinct in extent.items() if _differ(plots.positions[axis])}
     is_unreplicated = replicated_elsewhere and plots.genotype and len(plots.genotype.levels) == len(plots)
     model = _carry_terms(plots, model if is_unreplicated else _carry_genotypes(plots, model, notes), notes)
-    model = _carry_surface(plots, model, extent, notes)
-    sample = Sample(plots, model, extent, tuple(notes), left_out)
+    model, auto_reason = auto.resolve(plots, _carry_surface(plots, model, extent, notes), extent)
+    sample = Sample(plots, model, extent, tuple(notes), left_out, auto_reason)
     if np.ptp(sample.response) <= 1e-12 * abs(sample.response[0]):
         raise NothingToFit(f"the trait is constant: every plot has {sample.response[0]:g}")
     if model.genotype != "none" and plots.genotype and model.family == "gaussian" and not is_unreplicated:
@@ -147,6 +153,9 @@ def _check_values(plots: Plots, model: Model) -> None:
     if model.weights:
         weights = plots.numbers[model.weights]
         refuse(weights < 0, model.weights, weights, "a weight cannot be negative. Correct it")
+    if model.transform:
+        transform = TRANSFORMS[model.transform]
+        refuse(~transform.allows(response), plots.trait, response, transform.refusal)
     if model.family != "gaussian":
         refuse(
             response < 0, plots.trait, response, "a count cannot be negative. Correct it, or add it to input.missing"
@@ -202,4 +211,6 @@ def _carry_surface(plots: Plots, model: Model, extent: Mapping[str, Floats], not
         notes.append(f"the plots differ in {next(iter(extent))} only, so the spatial model is one-dimensional")
         return model
     notes.append("the plots have no coordinates, so there is no spatial correction")
+    if model.spatial.type == "auto":
+        return model
     return model.model_copy(update={"spatial": model.spatial.model_copy(update={"type": "none"})})

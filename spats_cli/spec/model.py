@@ -8,9 +8,13 @@ from pydantic import Field, model_validator
 from spats_cli.common import limits
 from spats_cli.spec.base import KeyProblem, Name, OneOrMore, Section
 
+MOST_TREATMENTS = 6  # the terms of a factorial double with each one
+
 Axis = Literal["row", "col"]
 AXES: tuple[Axis, Axis] = ("row", "col")
-SpatialType = Literal["psanova", "sap", "sap_anova", "additive", "ar1", "none"]
+SpatialType = Literal["auto", "psanova", "sap", "sap_anova", "additive", "ar1", "none"]
+TransformName = Literal["log", "sqrt", "logit", "angular", "logit_percent", "angular_percent"]
+Correlation = Annotated[float, Field(ge=-0.999, le=0.999)]
 
 
 class _Pair(Section):
@@ -41,6 +45,19 @@ class PenaltyOrder(_Pair):
     col: int = Field(2, ge=1, le=3)
 
 
+class Rho(_Pair):
+    """AR1 correlations to hold. One that is not given is estimated."""
+
+    row: Correlation | None = None
+    col: Correlation | None = None
+
+    @classmethod
+    def _expand(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            raise ValueError("a list does not say which axis is which. Write one number, or {row: 0.8, col: 0.6}.")
+        return super()._expand(value)
+
+
 class Spatial(Section):
     type: SpatialType = "psanova"
     segments: Segments = Field(default_factory=Segments)
@@ -49,6 +66,7 @@ class Spatial(Section):
     penalty_order: PenaltyOrder = Field(default_factory=PenaltyOrder.model_construct)
     nugget: bool = True
     trend: Literal["none", "linear", "additive"] = "none"
+    rho: Rho = Field(default_factory=Rho)
 
     @classmethod
     def _expand(cls, value: Any) -> Any:
@@ -62,11 +80,11 @@ class Spatial(Section):
     def _consistent(self) -> Self:
         for axis in AXES:
             segments, nest = getattr(self.segments, axis), getattr(self.nest, axis)
-            if self.type in ("psanova", "sap", "sap_anova") and segments and segments % nest:
+            if self.type in ("auto", "psanova", "sap", "sap_anova") and segments and segments % nest:
                 multiple = segments + nest - segments % nest
                 problem = f"{segments} segments for {axis} is not a multiple of nest ({nest})."
                 raise KeyProblem("segments", f"{problem} Use {multiple}, or set nest to 1.")
-            if self.type == "psanova" and getattr(self.penalty_order, axis) != 2:
+            if self.type in ("auto", "psanova") and getattr(self.penalty_order, axis) != 2:
                 raise KeyProblem("penalty_order", "psanova needs order 2. Use type: sap for orders 1 and 3.")
         return self
 
@@ -104,17 +122,22 @@ class Model(Section):
     totals: Name | None = None
     offset: Name | None = None
     overdispersion: bool = False
+    transform: TransformName | None = None
     spatial: Spatial = Field(default_factory=Spatial)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         seen: set[str] = set()
-        for key in ("fixed", "covariates", "random"):
+        for key in ("treatments", "fixed", "covariates", "random"):
             for term in getattr(self, key):
                 # A linear trend along an axis goes well with random effects for its levels.
                 if term in seen and not (key == "random" and term in self.covariates):
                     raise KeyProblem(key, f"'{term}' is in the model twice. Remove one.")
                 seen.add(term)
+        if len(self.treatments) > MOST_TREATMENTS:
+            raise KeyProblem("treatments", f"at most {MOST_TREATMENTS} can be crossed. Move some to 'fixed'.")
+        if self.transform and self.family != "gaussian":
+            raise KeyProblem("transform", f"a {self.family} trait has its own scale. Remove transform, or family.")
         if self.totals and self.family != "binomial":
             raise KeyProblem("totals", "only a binomial trait has totals. Set family: binomial, or remove the key.")
         if self.spatial.lacks_nugget and (self.weights or self.family != "gaussian"):

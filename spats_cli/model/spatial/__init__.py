@@ -25,13 +25,20 @@ def components(spatial: Spatial, extent: Mapping[str, Floats]) -> list[Component
     return [component for component in build(row, col) if component.row.width and component.col.width]
 
 
+def _describe_field(spatial: Spatial, extent: Mapping[str, Floats]) -> str:
+    name = "×".join(["AR1"] * len(extent))
+    nugget = "with a nugget" if spatial.nugget else "without a nugget"
+    trend = "" if spatial.trend == "none" else f" and {spatial.trend} trends"
+    held = [f"rho({axis}) held at {rho:g}" for axis, rho in spatial.rho if axis in extent and rho is not None]
+    return ", ".join([f"{name} field {nugget}{trend}", *held])
+
+
 def describe(spatial: Spatial, extent: Mapping[str, Floats]) -> str:
     """The spatial model in words."""
     if spatial.type == "none":
         return "no spatial term"
     if spatial.type == "ar1":
-        trend = "" if spatial.trend == "none" else f" and {spatial.trend} trends"
-        return f"{'×'.join(['AR1'] * len(extent))} field {'with' if spatial.nugget else 'without'} a nugget{trend}"
+        return _describe_field(spatial, extent)
     names = {"psanova": "PS-ANOVA surface", "sap": "SAP surface", "sap_anova": "SAP-ANOVA surface"}
     name = names.get(spatial.type, "additive smooth trends") if len(extent) == 2 else "smooth trend"
     segments = " and ".join(

@@ -7,6 +7,7 @@ from spats_cli.common.arrays import Floats, Ints
 from spats_cli.model.geometry import lags
 from spats_cli.model.spatial import additive
 from spats_cli.model.spatial.component import Component, FieldAxis, Margin, short_side_first
+from spats_cli.spec.model import AXES
 
 FIELD = "ar1"
 
@@ -51,15 +52,20 @@ class _Chain:
 
 
 class SeparableAr1:
-    """Precision (Q_row ⊗ Q_col)/σ², where σ² is the innovation variance: the field's times Π(1 − ρ²)."""
+    """Precision (Q_row ⊗ Q_col)/σ², where σ² is the field's variance times Π(1 − ρ²) over the free correlations.
+
+    That makes σ² the innovation variance, which stays finite as ρ nears 1. The solver never sees a held correlation.
+    """
 
     variance = FIELD
     n_constraints = 0
 
     def __init__(self, row: FieldAxis, col: FieldAxis) -> None:
         self.chains = _Chain(row.distinct), _Chain(col.distinct)
-        self.axes = [number for number, axis in enumerate((row, col)) if axis.varies]
-        self.correlations = tuple(f"rho({axis.name})" for axis in (row, col) if axis.varies)
+        given = [getattr(axis.spatial.rho, axis.name) if axis.varies else 0.0 for axis in (row, col)]
+        self.axes = [number for number, rho in enumerate(given) if rho is None]  # those with a free correlation
+        self.correlations = tuple(f"rho({AXES[number]})" for number in self.axes)
+        self.held = np.array([rho or 0.0 for rho in given])
         self.shape = len(row.distinct), len(col.distinct)
         self.bandwidth = min(self.shape) + 1
 
@@ -67,8 +73,13 @@ class SeparableAr1:
     def order(self) -> Ints:
         return short_side_first(*self.shape)
 
+    @property
+    def _held_innovation(self) -> float:
+        """Π(1 − ρ²) over the held correlations."""
+        return float(np.prod(1 - self.held**2))
+
     def _both(self, z: Floats) -> Floats:
-        both = np.zeros(2)
+        both = np.arctanh(self.held)
         both[self.axes] = z
         return both
 
@@ -79,16 +90,19 @@ class SeparableAr1:
     def entries(self, z: Floats) -> Floats:
         (row, row_slope), (col, col_slope) = map(_Chain.with_slope, self.chains, self._both(z))
         slopes = [(row_slope, col), (row, col_slope)]
-        return np.array([np.outer(*pair).ravel() for pair in [(row, col), *(slopes[axis] for axis in self.axes)]])
+        pairs = [(row, col), *(slopes[axis] for axis in self.axes)]
+        return np.array([np.outer(*pair).ravel() for pair in pairs]) / self._held_innovation
 
     def log_det(self, z: Floats) -> Floats:
         parts = np.array(list(map(_Chain.log_det, self.chains, self._both(z)))) * np.array(self.shape[::-1])[:, None]
-        return np.concatenate([[parts[:, 0].sum()], parts[self.axes, 1]])
+        value = parts[:, 0].sum() - np.prod(self.shape) * np.log(self._held_innovation)
+        return np.concatenate([[value], parts[self.axes, 1]])
 
     def loadings(self, z: Floats, coefficients: Floats) -> Floats:
         grid = coefficients.reshape(self.shape)
         along = (self.chains[axis].loadings(at, grid.swapaxes(0, axis)) for axis, at in zip(self.axes, z, strict=True))
-        return np.array([load.swapaxes(0, axis).ravel() for axis, load in zip(self.axes, along, strict=True)])
+        loads = [load.swapaxes(0, axis).ravel() for axis, load in zip(self.axes, along, strict=True)]
+        return np.reshape(loads, (len(z), len(coefficients)))
 
     def null_space(self) -> Floats:
         return np.empty((self.shape[0] * self.shape[1], 0))
