@@ -2,13 +2,18 @@
 
 import codecs
 import glob
+import gzip
+import io
+import os
 import re
+import unicodedata
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from spats_cli.common import limits
 from spats_cli.common.errors import InputError
-from spats_cli.common.text import printable
+from spats_cli.common.text import listing, printable
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,28 +23,74 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+GZIP_MARK = b"\x1f\x8b"
+# Tables shrink to a tenth, or a fiftieth if most cells are empty. A file of one repeated byte shrinks to a thousandth.
+GZIP_RATIO = 300
+GZIP_ANY_RATIO_BYTES = 1 << 24  # up to this size, the ratio does not matter
+_CHUNK_BYTES = 1 << 20
+
+
+def system_name(name: str) -> str:
+    """A path from a spec as the system takes it. Under an ASCII locale, names on disk are still UTF-8."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode("utf-8", "surrogateescape"))
+    return name
+
+
+def _spellings(pattern: str) -> list[str]:
+    """A spec may come from Windows, with backslashes, and a file from a Mac, with accents as separate characters."""
+    slashed = pattern.replace("\\", "/")
+    forms = [pattern, slashed, unicodedata.normalize("NFC", slashed), unicodedata.normalize("NFD", slashed)]
+    return [os.path.expanduser(system_name(form)) for form in dict.fromkeys(forms)]
+
+
+def _matches(pattern: str, folder: Path) -> list[Path]:
+    if os.path.exists(folder / pattern):
+        return [folder / pattern]
+    names = sorted(glob.glob(str(Path(pattern)), root_dir=folder, recursive=True))
+    # Excel keeps a ~$ file beside an open workbook.
+    return [folder / name for name in names if (folder / name).is_file() and "~$" not in Path(name).name]
+
 
 def find_files(patterns: Sequence[str], folder: Path) -> list[Path]:
     """The files that paths and globs name, each once."""
     found: dict[Path, Path] = {}
     for pattern in patterns:
-        path = folder / Path(pattern).expanduser()
-        matches = [path]
-        if not path.exists():
-            names = sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True))
-            # Excel keeps a ~$ file beside an open workbook.
-            matches = [folder / name for name in names if (folder / name).is_file() and "~$" not in Path(name).name]
+        matches = next(filter(None, (_matches(form, folder) for form in _spellings(pattern))), None)
         if not matches:
-            raise InputError(f"no file matches {path}. Paths are relative to the spec's folder.")
+            raise InputError(f"no file matches {folder / pattern}. Paths are relative to the spec's folder.")
         found |= {match.resolve(): match for match in matches}
     return list(found.values())
 
 
-def read_files(patterns: Sequence[str], folder: Path) -> Iterator[tuple[str, bytes]]:
-    """The contents of data files, each with its name as the spec would give it."""
+def one_file(path: Path) -> Path:
+    """The file that a command's argument names. Windows' shells leave it to the program to expand a wildcard."""
+    matches = _matches(str(path), Path()) if glob.has_magic(str(path)) else []
+    if len(matches) > 1:
+        remedy = "Name one. To analyse them all, put the pattern under 'data' in its spec."
+        raise InputError(f"{path} matches {len(matches)} files: {listing(matches, 3)}. {remedy}")
+    return matches[0] if matches else path
+
+
+def read_files(
+    patterns: Sequence[str], folder: Path, unreadable: dict[str, str] | None = None
+) -> Iterator[tuple[str, bytes]]:
+    """The contents of data files, each with its name as the spec would give it.
+
+    If `unreadable` is given, a file that cannot be opened is entered there, with the reason, and passed over.
+    """
     for path in find_files(patterns, folder):
-        name = path.relative_to(folder) if path.is_relative_to(folder) else path
-        yield printable(name.as_posix()), read_bytes(path, limits.FILE_BYTES)
+        name = printable((path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix())
+        try:
+            content = read_bytes(path, limits.FILE_BYTES)
+        except InputError as error:
+            if unreadable is None:
+                raise
+            unreadable[name] = printable(str(error))
+        else:
+            yield name, content
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -52,6 +103,24 @@ def read_bytes(path: Path, limit: int) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check its permissions.") from None
+
+
+def unpacked(name: str, content: bytes) -> bytes:
+    """The contents of a gzip file, and any other file as it is."""
+    if not content.startswith(GZIP_MARK):
+        return content
+    limit = min(limits.FILE_BYTES, max(GZIP_RATIO * len(content), GZIP_ANY_RATIO_BYTES))
+    chunks, size = [], 0
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+            while chunk := stream.read(_CHUNK_BYTES):
+                chunks.append(chunk)
+                size += len(chunk)
+                if size > limit:
+                    raise InputError(f"{name} unpacks past the limit of {limit:,} bytes. Unpack it, or split it.")
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{name} is a gzip file that is cut off or damaged. Copy or compress it again.") from None
+    return b"".join(chunks)
 
 
 def _marked_encoding(start: bytes) -> str | None:

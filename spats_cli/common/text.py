@@ -1,5 +1,6 @@
 """Small helpers for names and messages."""
 
+import contextlib
 import difflib
 import re
 from collections.abc import Iterable, Sequence
@@ -10,6 +11,10 @@ _UNPRINTABLE = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\u202a-\\u202e\\u2066-\\u2069
 
 def printable(text: str) -> str:
     """With control characters spelled out, so that a name cannot steer a terminal."""
+    if not text.isascii():
+        # Under an ASCII locale, a file's UTF-8 name arrives as one surrogate for each byte.
+        with contextlib.suppress(UnicodeError):
+            text = text.encode("utf-8", "surrogateescape").decode("utf-8")
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 

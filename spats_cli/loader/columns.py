@@ -7,14 +7,17 @@ import numpy as np
 from spats_cli.common.arrays import Ints
 from spats_cli.common.errors import InputError
 from spats_cli.common.plots import Labels
+from spats_cli.loader.breedbase import depths
 from spats_cli.loader.names import candidates, matching
 from spats_cli.loader.needs import Needs
 from spats_cli.loader.numbers import NumberReader
 from spats_cli.loader.records import LINES, Cells, Records
 from spats_cli.loader.sheet import Sheet
+from spats_cli.loader.times import by_visit
 from spats_cli.spec.model import AXES
 from spats_cli.spec.schema import Spec
 
+_LABEL_ROLES = ("genotype", "replicate", "block", "plot", "level", "timestamp")
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -30,12 +33,14 @@ def find_role(sheet: Sheet, role: str, given: str | None, taken: set[int], neede
 
 
 class Selection:
-    """`roles` says which column fills each role, and `offered` holds every name that the sheet has."""
+    """`roles` says which column fills each role, `offered` holds every name that the sheet has, and `dated` the
+    columns that were read as dates."""
 
     def __init__(self, sheet: Sheet, number: int, spec: Spec, needs: Needs) -> None:
-        self.sheet, self.needs, self.notes = sheet, needs, list(sheet.notes)
-        self.reader = NumberReader(sheet, spec.input.decimal, spec.input.missing, spec.repeats)
+        self.sheet, self.spec, self.needs, self.notes = sheet, spec, needs, list(sheet.notes)
+        self.reader = NumberReader(sheet, spec.input.decimal, spec.input.missing, spec.repeats, spec.input.dates)
         self.origin, self.offered = number * LINES + sheet.lines, list(sheet.header)
+        self.dated: set[str] = set()
         named = [*needs.roles.values(), *needs.traits, *spec.columns.trial]
         self.taken = {column for name in named for column in matching(name, sheet.header)}
         self.roles: dict[str, int] = {}
@@ -46,6 +51,10 @@ class Selection:
         self._add_roles("replicate", "block", "level", "timestamp", needed=False)
         if self.is_long or spec.layout:
             self._add_roles("plot")
+        elif spec.columns.time:
+            self._add_roles("plot", needed=False)
+        if spec.columns.time:
+            self._add_roles("time")
 
     def _add_roles(self, *roles: str, needed: bool = True) -> None:
         for role in roles:
@@ -53,35 +62,57 @@ class Selection:
             if column is not None:
                 self.roles[role] = column
 
-    def records(self, trial_columns: list[str]) -> Records:
-        sheet, needs, reader = self.sheet, self.needs, self.reader
+    def records(self) -> Records:
         rows = self._plot_rows()
-        terms = [term for term in needs.terms if term not in AXES]
+        records = Records(self.origin[rows], self._labels(rows), self._numbers(rows))
+        if "time" in self.roles:
+            records.labels["@time"] = by_visit(records, self.reader.times(self._column(self.roles["time"], rows)))
+        return records
+
+    def _column(self, number: int, rows: Ints) -> Labels:
+        return self.sheet.columns[number].take(rows)
+
+    def _labels(self, rows: Ints) -> dict[str, Labels]:
+        sheet, reader = self.sheet, self.reader
+        terms = [term for term in self.needs.terms if term not in AXES]
         parts = [part.strip() for term in terms if sheet.find(term) is None for part in term.split(":")]
-        columns = {f"@{role}": column for role, column in self.roles.items() if role not in ("trait", "value", "level")}
-        columns |= {name: column for name in [*terms, *parts] if (column := sheet.find(name)) is not None}
-        labels = {name: sheet.columns[column].take(rows) for name, column in columns.items()}
-        cells: dict[str, Cells] = {
-            name: self._cells(labels.pop(name), columns[name], rows) for name in ("@row", "@col") if name in labels
+        columns = {f"@{role}": column for role, column in self.roles.items() if role in _LABEL_ROLES}
+        columns |= {
+            name: column for name in [*terms, *parts, *self.needs.labels] if (column := sheet.find(name)) is not None
         }
-        labels = {name: reader.labels(column) for name, column in labels.items()}
-        for name in needs.labels:
-            if (column := sheet.find(name)) is not None:
-                # A trial may be called NA, and a plot may be excluded by a star.
-                keep_codes = name in trial_columns or needs.labels[name][0] == "exclude"
-                own = sheet.columns[column].take(rows)
-                labels[f"={name}" if keep_codes else name] = own if keep_codes else reader.labels(own)
-                labels.setdefault(name, reader.labels(own))
-        for name in [*needs.traits, *needs.numbers]:
-            if (column := sheet.find(name)) is not None and not (self.is_long and name in needs.traits):
-                cells[name] = self._cells(sheet.columns[column].take(rows), column, rows)
-            elif self.is_long and (spread := self._spread(name, rows)):
-                cells[f"*{name}"] = spread
+        labels = {name: reader.without_missing(self._column(column, rows)) for name, column in columns.items()}
+        # A trial may be called NA, and a plot may be excluded by a star, so these keep their missing codes.
+        for name in {*self.spec.columns.trial, *self.spec.exclude} & set(columns):
+            labels[f"={name}"] = self._column(columns[name], rows)
         if "@timestamp" in labels and not all(map(_ISO_TIME.match, labels["@timestamp"].levels)):
             del labels["@timestamp"]
-        return Records(self.origin[rows], labels, cells)
+        return labels
 
-    def _cells(self, column: Labels, number: int, rows: Ints) -> Cells:
+    def _numbers(self, rows: Ints) -> dict[str, Cells]:
+        cells = {}
+        for axis in AXES:
+            if (column := self.roles.get(axis)) is not None:
+                read = self.reader.positions(self._column(column, rows), self.sheet.header[column])
+                cells[f"@{axis}"] = Cells(*read, self.origin[rows])
+        for name in [*self.needs.traits, *self.needs.numbers]:
+            is_trait = name in self.needs.traits
+            if (column := self.sheet.find(name)) is not None and not (self.is_long and is_trait):
+                own = self._measured_once(column) if is_trait else self.sheet.columns[column]
+                cells[name] = self._cells(name, own.take(rows), column, rows)
+            elif self.is_long and (spread := self._spread(name, rows)):
+                cells[f"*{name}"] = spread
+        return cells
+
+    def _measured_once(self, number: int) -> Labels:
+        """A measurement in a merged cell is one measurement, however many lines the cell spans."""
+        column = self.sheet.columns[number]
+        if number not in self.sheet.copied:
+            return column
+        return Labels(np.where(np.isin(self.sheet.lines, self.sheet.copied[number]), -1, column.codes), column.levels)
+
+    def _cells(self, name: str, column: Labels, number: int, rows: Ints) -> Cells:
+        if self.reader.holds_dates(column):
+            self.dated.add(name)
         return Cells(*self.reader.read(column, self.sheet.header[number]), self.origin[rows])
 
     def _spread(self, trait: str, rows: Ints) -> Cells | None:
@@ -93,16 +124,20 @@ class Selection:
         # Spellings that differ only in case or spaces are one trait.
         own = traits.matches([traits.levels[level] for level in found])
         column = Labels(np.where(own, values.codes, -1), values.levels)
-        return self._cells(column.take(rows), self.roles["value"], rows)
+        return self._cells(trait, column.take(rows), self.roles["value"], rows)
 
     def _plot_rows(self) -> Ints:
         """Breedbase mixes records of plants and subplots with those of plots."""
         if "level" not in self.roles:
             return np.arange(len(self.origin))
-        levels = self.sheet.columns[self.roles["level"]]
-        is_plot = levels.matches(["plot"]) | (levels.codes < 0)
-        if not is_plot.any():
-            raise InputError(f"{self.sheet.name}: no observationLevel is 'plot'. Download the data at plot level.")
-        if not is_plot.all():
-            self.notes.append(f"{self.sheet.name}: only plots are read, not the {(~is_plot).sum()} other records")
-        return np.flatnonzero(is_plot)
+        depth = depths(self.sheet.columns[self.roles["level"]])
+        is_read = depth >= 0 if self.spec.columns.unit else depth == 0
+        remedy = "To average plants or subplots to their plots, set columns.unit: plotNumber"
+        if not is_read.any():
+            raise InputError(f"{self.sheet.name}: no observationLevel is 'plot'. {remedy}.")
+        if not is_read.all():
+            advice = f". {remedy}" if (depth[~is_read] > 0).any() else ""
+            self.notes.append(
+                f"{self.sheet.name}: only plots are read, not the {(~is_read).sum()} other records{advice}"
+            )
+        return np.flatnonzero(is_read)

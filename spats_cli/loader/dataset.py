@@ -1,61 +1,122 @@
 """All the trials of a spec, from which the plots of one trial and trait are drawn when they are wanted."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from spats_cli.common import limits
-from spats_cli.common.arrays import Ints, Mask
+from spats_cli.common.arrays import Floats, Ints, Mask
+from spats_cli.common.errors import InputError
 from spats_cli.common.plots import Labels, Plots
 from spats_cli.common.text import counted, listing, suggestion
-from spats_cli.loader.assembly import Assembly
+from spats_cli.loader.assembly import Assembly, failing_alone
+from spats_cli.loader.breedbase import depths
+from spats_cli.loader.dates import day_of_year_origin
 from spats_cli.loader.needs import needs_of
 from spats_cli.loader.reading import read_sheet
-from spats_cli.loader.records import LINES, Cells, place
+from spats_cli.loader.records import LINES, Cells, Records, place
 from spats_cli.loader.sheet import Sheet
+from spats_cli.loader.spelling import case_twins, without_spaces
+from spats_cli.loader.times import Occasion, occasions, plot_identity
+from spats_cli.loader.units import averaged
 from spats_cli.spec.model import AXES, Model
 from spats_cli.spec.reader import SpecFile
-from spats_cli.spec.schema import Input
+from spats_cli.spec.schema import Input, Trait
 
-
-def _case_twins(what: str, names: Iterable[str]) -> list[str]:
-    spellings = defaultdict(list)
-    for name in names:
-        spellings[name.casefold()].append(f"'{name}'")
-    twins = [" and ".join(alike) for alike in spellings.values() if len(alike) > 1]
-    return [f"the {what} {listing(twins, 3)} differ only by case, and were kept apart"] if twins else []
+DATES_NOTE = "dates are counted in days, with 1 January of the earliest one's year as day 1"
 
 
 class Dataset:
-    def __init__(self, source: SpecFile, data: Sequence[Sheet], layouts: Sequence[Sheet] = ()) -> None:
-        assembly = Assembly(source, data, layouts)
+    """`traits` are those that are analysed: with `columns.time`, one for each of the spec's traits at each time.
+
+    `unreadable` holds the data files that were passed over, each with the reason.
+    """
+
+    def __init__(
+        self,
+        source: SpecFile,
+        data: Sequence[Sheet],
+        layouts: Sequence[Sheet] = (),
+        unreadable: dict[str, str] | None = None,
+    ) -> None:
+        self.unreadable = {} if unreadable is None else unreadable
+        assembly = Assembly(source, data, layouts, self.unreadable)
         self.spec, self.files, self.roles = source.spec, assembly.files, assembly.roles
+        self._sheets = [sheet.file for sheet in assembly.sheets]
+        self._dated = {(name, int(each.origin[0] // LINES)) for each in assembly.selections for name in each.dated}
         self._cells, self._origin = assembly.records.cells, assembly.records.origin
         self._labels = {name: labels.sorted() for name, labels in assembly.records.labels.items()}
         trial = self._labels["@trial"].take(np.arange(len(self._origin)))
         rows = np.split(np.argsort(trial.codes, kind="stable"), trial.counts().cumsum()[:-1])
         self.trials: dict[str, Ints] = dict(zip(trial.levels, rows, strict=True))
-        self.traits = self.spec.traits
-        self.unreadable: dict[str, str] = {}  # files of a glob that were passed over, with the reason
-        self.notes = assembly.notes + _case_twins("trials", self.trials)
+        self.traits, self._occasions = self._analysed_traits()
+        self.notes = assembly.notes + case_twins("trials", self.trials)
+        self._check_spec(source)
+
+    @classmethod
+    def read(
+        cls,
+        source: SpecFile,
+        data: Iterable[tuple[str, bytes]],
+        layouts: Iterable[tuple[str, bytes]],
+        unreadable: dict[str, str] | None = None,
+    ) -> "Dataset":
+        """From the names and contents of files. A layout file has its own header line, sheet and delimiter."""
+        unreadable = {} if unreadable is None else unreadable
+        options, expected = source.spec.input, needs_of(source.spec).names
+        sheets = []
+        for name, content in data:
+            with failing_alone(name, unreadable):
+                sheets.append(read_sheet(name, content, options, expected))
+        if not sheets:
+            raise InputError("\n".join(unreadable.values()))
+        plain = Input(encoding=options.encoding)
+        return cls(
+            source, sheets, [read_sheet(name, content, plain, expected) for name, content in layouts], unreadable
+        )
+
+    def _analysed_traits(self) -> tuple[list[Trait], dict[str, Occasion]]:
+        if "@time" not in self._labels:
+            return self.spec.traits, {trait.name: Occasion(trait.name) for trait in self.spec.traits}
+        plot = plot_identity(Records(self._origin, self._labels, self._cells))
+        traits, every = [], {}
+        for trait in self.spec.traits:
+            own = occasions(trait.name, self._cells[trait.name], self._labels["@time"], plot)
+            traits += [trait.model_copy(update={"name": name}) for name in own]
+            every |= own
+        return traits, every
+
+    def _check_spec(self, source: SpecFile) -> None:
         for name in self.spec.trials:
-            if name not in self._labels["@trial"].levels:
+            # The trial may be in a file that could not be read.
+            if name not in self._labels["@trial"].levels and not self.unreadable:
                 raise source.error(("trials", name), f"there is no such trial. {suggestion(name, self.trials)}")
         checks = self.spec.model.checks
         if checks.column and not self._labels[checks.column].matches(checks.value).any():
             self.notes.append(f"checks: no plot has {listing(checks.value)} in '{checks.column}'")
 
-    @classmethod
-    def read(
-        cls, source: SpecFile, data: Iterable[tuple[str, bytes]], layouts: Iterable[tuple[str, bytes]]
-    ) -> "Dataset":
-        """From the names and contents of files. A layout file has its own header line, sheet and delimiter."""
-        options, expected = source.spec.input, needs_of(source.spec).names
-        sheets = [read_sheet(name, content, options, expected) for name, content in data]
-        plain = Input(encoding=options.encoding)
-        return cls(source, sheets, [read_sheet(name, content, plain, expected) for name, content in layouts])
+    def traits_of(self, trial: str) -> list[Trait]:
+        """Without the times at which a trait was measured only in other trials."""
+        if "@time" not in self._labels:
+            return self.traits
+        scored = {
+            name
+            for name, each in self._occasions.items()
+            if self._cells[each.column].filled_at(self._rows(trial, each)).any()
+        }
+        # A trait that the trial lacks altogether is listed once, so that it is reported as not scored.
+        seen = {self._occasions[name].column for name in scored}
+        for name, each in self._occasions.items():
+            if each.column not in seen:
+                scored.add(name)
+                seen.add(each.column)
+        return [trait for trait in self.traits if trait.name in scored]
+
+    def files_of(self, trial: str) -> list[str]:
+        numbers = np.unique(self._origin[self.trials[trial]] // LINES)
+        return list(dict.fromkeys(self._sheets[number] for number in numbers.tolist()))
 
     @property
     def genotypes(self) -> tuple[str, ...]:
@@ -87,44 +148,87 @@ class Dataset:
         checks = model.checks
         if not genotype or not (checks.names or checks.column):
             return None
-        exact = np.isin(genotype.codes, [code for code, name in enumerate(genotype.levels) if name in checks.names])
-        marked = exact | genotype.matches(set(checks.names) - set(self._labels["@genotype"].levels))
+        # A name counts in another case or spacing only if no genotype has it exactly.
+        inexact = {
+            without_spaces(name).casefold() for name in set(checks.names) - set(self._labels["@genotype"].levels)
+        }
+        is_listed = [
+            name in checks.names or (bool(inexact) and without_spaces(name).casefold() in inexact)
+            for name in genotype.levels
+        ]
+        marked = np.array([*is_listed, False])[genotype.codes]
         return marked | self._labels[checks.column].take(rows).matches(checks.value) if checks.column else marked
 
+    def _rows(self, trial: str, occasion: Occasion) -> Ints:
+        rows = self.trials[trial]
+        return rows if occasion.records is None else rows[occasion.records[rows]]
+
+    def _is_date(self, name: str, rows: Ints) -> Mask:
+        cells = self._cells[name]
+        files = [number for dated, number in self._dated if dated == name]
+        return np.isin(cells.origin[rows] // LINES, files) & ~np.isnan(cells.values[rows])
+
+    def _values(self, name: str, rows: Ints) -> Floats:
+        """Dates become days of the year."""
+        if name not in self._cells:
+            return np.full(len(rows), np.nan)
+        values = self._cells[name].values[rows]
+        if self._dated and (is_date := self._is_date(name, rows)).any():
+            values[is_date] -= day_of_year_origin(values[is_date].min())
+        return values
+
     def plots(self, trial: str, trait: str, model: Model) -> Plots:
-        rows, response = self.trials[trial], self._cells[trait]
+        occasion = self._occasions[trait]
+        rows = self._rows(trial, occasion)
+        plots = self._records(trial, trait, rows, model)
+        if unit := self._labels.get("@unit"):
+            level = self._labels.get("@level")
+            depth = depths(level.take(rows)) if level else np.zeros(len(rows), dtype=int)
+            plots = averaged(plots, unit.take(rows), depth, model)
+        if len(plots) > limits.TRIAL_PLOTS:
+            fault = f"{len(plots):,} plots are past the limit of {limits.TRIAL_PLOTS:,} for a trial. Name columns.trial"
+            return replace(plots, fault=fault)
+        return plots
+
+    def _records(self, trial: str, trait: str, rows: Ints, model: Model) -> Plots:
+        """With one entry for each line, which is a plot unless the spec has `columns.unit`."""
+        column = self._occasions[trait].column
         named = filter(None, (*model.covariates, model.weights, model.totals, model.offset))
-        absent = Cells.empty(self._origin[:0])
-        numbers = {name: self._cells.get(f"@{name}" if name in AXES else name, absent) for name in named}
-        positions = {axis: self._cells[f"@{axis}"] for axis in AXES if f"@{axis}" in self._cells}
+        numbers = {name: f"@{name}" if name in AXES else name for name in named}
         terms = filter(None, (*model.treatments, *model.fixed, *model.random, model.genotype_groups))
         factors = {term: labels for term in terms if (labels := self._factor(term, rows))}
-        blocks = {role: labels for role in ("replicate", "block") if (labels := self._factor(f"@{role}", rows))}
         genotype = self._factor("@genotype", rows)
 
-        scored = ~np.isnan(response.values[rows]) | (response.faults.codes[rows] >= 0)
-        used = [response, *numbers.values()]
+        notes = case_twins("genotypes", genotype.levels) if genotype else []
+        if self._dated and self._is_date(column, rows).any():
+            notes.append(DATES_NOTE)
+        scored = self._cells[column].filled_at(rows)
+        faults = self._faults([column, *numbers.values()], rows, scored)
         if model.spatial.type != "none" or set(AXES) & set(factors):
-            used += positions.values()
-        fault = next(filter(None, (self._fault(cells, rows, scored) for cells in used if cells is not absent)), None)
-        if len(rows) > limits.TRIAL_PLOTS:
-            fault = f"{len(rows):,} plots are past the limit of {limits.TRIAL_PLOTS:,} for a trial. Name columns.trial"
-        origin = response.origin[rows]
+            misplaced = self._faults([f"@{axis}" for axis in AXES], rows, scored)
+            if self.spec.positions == "repair":
+                notes += [f"{fault}; such a position is taken as unknown" for fault in misplaced]
+            else:
+                faults += misplaced
+
+        origin = self._cells[column].origin[rows]
         return Plots(
             trial=trial,
             trait=trait,
             number=np.arange(len(rows)) + 1,
             line=origin % LINES,
             file=Labels(origin // LINES, tuple(self.files)).take(np.arange(len(rows))),
-            response=response.values[rows],
-            positions={axis: cells.values[rows] for axis, cells in positions.items()},
+            response=self._values(column, rows),
+            positions={axis: self._values(f"@{axis}", rows) for axis in AXES if f"@{axis}" in self._cells},
             genotype=genotype,
             factors=factors,
-            numbers={
-                name: np.full(len(rows), np.nan) if c is absent else c.values[rows] for name, c in numbers.items()
-            },
+            numbers={name: self._values(key, rows) for name, key in numbers.items()},
             is_check=self._is_check(model, genotype, rows),
-            blocks=blocks,
-            notes=_case_twins("genotypes", genotype.levels) if genotype else (),
-            fault=fault,
+            blocks={role: labels for role in ("replicate", "block") if (labels := self._factor(f"@{role}", rows))},
+            notes=notes,
+            fault=faults[0] if faults else None,
         )
+
+    def _faults(self, names: Iterable[str], rows: Ints, scored: Mask) -> list[str]:
+        found = (self._fault(self._cells[name], rows, scored) for name in names if name in self._cells)
+        return list(filter(None, found))

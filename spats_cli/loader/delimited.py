@@ -7,11 +7,14 @@ from collections.abc import Collection, Iterator
 
 from spats_cli.common.errors import InputError
 from spats_cli.common.files import decode
-from spats_cli.loader.sheet import Line, Sheet, first_lines, locate_header, make_sheet
+from spats_cli.loader.header import first_lines, locate_header
+from spats_cli.loader.sheet import Line, Sheet
+from spats_cli.loader.table import make_sheet
 from spats_cli.spec.schema import Input
 
 DELIMITERS = {",": ",", ";": ";", "tab": "\t", "|": "|", "space": " "}
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
+_MARKUP = re.compile(r"\s*<(!doctype|html|\?xml|table|head|meta)\b", re.I)
 _QUOTE_REMEDY = "Close the quotation mark, or double it if it is part of the text."
 
 
@@ -51,6 +54,8 @@ def _delimiter(name: str, text: str, expected: Collection[str]) -> str:
 
 def read_delimited(name: str, content: bytes, options: Input, expected: Collection[str]) -> Sheet:
     text, guessed = decode(content, name, options.encoding)
+    if _MARKUP.match(text):
+        raise InputError(f"{name} is a web page or XML, not a table. Download it again, or save it as xlsx or CSV.")
     delimiter = DELIMITERS.get(options.delimiter or "")
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         delimiter, text = delimiter or declared[1], text[declared.end() :]

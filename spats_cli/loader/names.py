@@ -44,6 +44,12 @@ def is_usual(name: str) -> bool:
     return bare(name) in _EVERY_USUAL
 
 
+def role_of(name: str) -> str | None:
+    """The role for which this is a usual name."""
+    word = bare(name)
+    return next((role for role, tiers in USUAL.items() if any(word in tier for tier in tiers)), None)
+
+
 def _halves(name: str) -> list[str]:
     return [plain(half) for half in name.split("|")] if "|" in name else []
 
@@ -64,7 +70,7 @@ def candidates(role: str, header: Sequence[str], taken: Collection[int] = ()) ->
     # A lone x or y is more likely a measurement than a coordinate.
     if not {"x", "y"} <= set(names.values()):
         names = {number: name for number, name in names.items() if name not in ("x", "y")}
-    tiers = ([number for number, name in names.items() if name in tier] for tier in USUAL[role])
+    tiers = ([number for number, name in names.items() if name in tier] for tier in USUAL.get(role, ()))
     return next(filter(None, tiers), [])
 
 

@@ -16,7 +16,8 @@ class Needs:
     terms: dict[str, KeyPath] = field(default_factory=dict)  # a column, or columns joined by ':'
     labels: dict[str, KeyPath] = field(default_factory=dict)
     checks: dict[str, KeyPath] = field(default_factory=dict)  # genotypes, not columns
-    genotype: bool = False
+    genotype: bool = False  # whether a model fits genotypes
+    only_treatments: bool = True  # whether each such model has treatments, which it can fit without them
 
     @property
     def names(self) -> list[str]:
@@ -50,6 +51,7 @@ def needs_of(spec: Spec) -> Needs:
         needs.labels.setdefault(name, ("across", "by"))
     for path, model in _models(spec):
         needs.genotype |= model.genotype != "none"
+        needs.only_treatments &= model.genotype == "none" or bool(model.treatments)
         for key, wanted, names in (
             ("treatments", needs.terms, model.treatments),
             ("fixed", needs.terms, model.fixed),

@@ -4,13 +4,17 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 
 from spats_cli.common.arrays import Floats
 from spats_cli.common.plots import Labels
+from spats_cli.loader import dates
+from spats_cli.loader.positions import label_numbers
 from spats_cli.loader.sheet import Sheet
+from spats_cli.loader.spelling import one_spelling
 
 MISSING = {"", "na", "n/a", "nan", "*", ".", "-", "missing", "#n/a", "–", "—"}
 LARGEST = 1e100  # squares of larger numbers overflow
@@ -21,9 +25,14 @@ _GROUPED = {
     for mark, other in OTHER_MARK.items()
 }
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # 1,234 is one and a bit, or over a thousand
+_PERCENT = re.compile(r"(?<=\d)\s*%(?=$|[,|])")
 _STAMPED = re.compile(r"(.*?)\s*,\s*(\d{4}-\d\d-\d\d.*)")
 NOT_A_NUMBER = "is not a number. Correct it, or add it to input.missing"
 REPEATS_REMEDY = "Set 'repeats' to mean, first or last"
+UNCOMPUTED = "is a formula that was saved without its value. Open the workbook in Excel or LibreOffice, and save it"
+MIXED_PERCENT = "has no percent sign, where other cells have one, and could be a fraction. Write them all alike"
+SAMPLED_LEVELS = 500  # of each other column, for the file's habits
+FEWEST_LABELS = 0.2  # of a column of positions. Fewer are slips among numbers
 
 
 def _parse(text: str, mark: str) -> float | None:
@@ -35,6 +44,8 @@ def _parse(text: str, mark: str) -> float | None:
 
 def _measures(cell: str) -> list[str]:
     """The values in a cell, in order of time. Breedbase writes 'value,timestamp|value,timestamp'."""
+    if "%" in cell:
+        cell = _PERCENT.sub("", cell)
     parts = cell.replace("−", "-").split("|")
     if "," not in cell:
         return parts
@@ -58,17 +69,45 @@ def combine(values: Sequence[float], rule: str) -> float:
     return math.fsum(values) / len(values) if rule == "mean" else values[0 if rule == "first" else -1]
 
 
+def _written_date(cell: str) -> dates.Written | None:
+    if len(cell) < 5 or (len(cell) != 8 and _PLAIN["."].fullmatch(cell)):  # 20250602 has eight digits
+        return None
+    stamped = _STAMPED.fullmatch(cell)
+    return dates.parse(stamped[1] if stamped else cell)
+
+
+def _with_clear_percentages(cells: Sequence[str], found: list[float | str]) -> list[float | str]:
+    """Among cells such as 45%, a bare 0.45 may be the same share, as a spreadsheet stores it."""
+    numbers = [
+        (cell, value) for cell, value in zip(cells, found, strict=True) if isinstance(value, float) and value > 0
+    ]
+    signed = [value for cell, value in numbers if "%" in cell]
+    bare = [value for cell, value in numbers if "%" not in cell]
+    if not signed or not bare or max(bare) > 1 or min(bare) == 1 or np.median(signed) < 10 * np.median(bare):
+        return found
+    return [
+        MIXED_PERCENT if "%" not in cell and value in bare else value for cell, value in zip(cells, found, strict=True)
+    ]
+
+
 class NumberReader:
     """Reads the columns of one sheet. Its decimal mark is stated, or shown by the column, or by the other columns."""
 
-    def __init__(self, sheet: Sheet, decimal: str | None, missing: Sequence[str], repeats: str | None) -> None:
-        self.sheet, self.decimal, self.repeats = sheet, decimal, repeats
+    def __init__(
+        self,
+        sheet: Sheet,
+        decimal: str | None,
+        missing: Sequence[str],
+        repeats: str | None,
+        date_order: dates.Order | None = None,
+    ) -> None:
+        self.sheet, self.decimal, self.repeats, self.date_order = sheet, decimal, repeats, date_order
         self.missing = MISSING | {code.casefold() for code in missing}
         self.missing_numbers = {_parse(code.replace(",", "."), ".") for code in missing}
 
     @cached_property
     def _sheet_evidence(self) -> Counter[str]:
-        return _evidence(cell for column in self.sheet.columns for cell in column.levels[:500])
+        return _evidence(cell for column in self.sheet.columns for cell in column.levels[:SAMPLED_LEVELS])
 
     def _convention(self, cells: Sequence[str]) -> tuple[str, set[str]]:
         """The decimal mark, and the marks that are sure to be read right in a form such as 1,234."""
@@ -88,6 +127,8 @@ class NumberReader:
         """A number, NaN, or the fault."""
         if mark == "." and "." in sure and _PLAIN["."].fullmatch(cell) and abs(usual := float(cell)) <= LARGEST:
             return math.nan if usual in self.missing_numbers else usual
+        if cell.startswith("=") and not self.sheet.delimiter:
+            return UNCOMPUTED
         values = []
         for text in (text.strip() for text in _measures(cell)):
             if text.casefold() in self.missing:
@@ -108,23 +149,76 @@ class NumberReader:
             return f"holds {len(values)} measures. {REPEATS_REMEDY}"
         return combine(values, self.repeats or "first") if values else math.nan
 
-    def read(self, column: Labels, name: str) -> tuple[Floats, Labels]:
-        """The numbers, and the fault of each cell that has one."""
+    def _numbers(self, column: Labels) -> list[float | str]:
         mark, sure = self._convention(column.levels)
         found = [self._value(cell, mark, sure) for cell in column.levels]
-        values = np.array([*(math.nan if isinstance(value, str) else value for value in found), math.nan])
-        faults = [
-            f"column '{name}': {cell[:60]!r} {value}" if isinstance(value, str) else ""
-            for cell, value in zip(column.levels, found, strict=True)
-        ]
-        return values[column.codes], column.renamed(faults)
+        return _with_clear_percentages(column.levels, found) if "%" in "".join(column.levels) else found
+
+    def read(self, column: Labels, name: str) -> tuple[Floats, Labels]:
+        """The numbers, and the fault of each cell that has one. A date is its ordinal, as `datetime` counts days."""
+        return _by_cell(column, name, self._days(column) if self.holds_dates(column) else self._numbers(column))
 
     def positions(self, column: Labels, name: str) -> tuple[Floats, Labels]:
-        """As `read`, for a row or column of the field."""
-        return self.read(column, name)
+        """As `read`, for a row or column of the field, which may be a label such as R01 or B."""
+        found = self._numbers(column)
+        words = [level for level, value in enumerate(found) if value == NOT_A_NUMBER]
+        counts = column.counts()
+        if len(words) >= min(2, len(found)) and counts[words].sum() >= FEWEST_LABELS * counts.sum():
+            numbers = label_numbers([column.levels[level] for level in words], counts[words])
+            found = [numbers.get(cell, value) for cell, value in zip(column.levels, found, strict=True)]
+        return _by_cell(column, name, found)
 
     def holds_dates(self, column: Labels) -> bool:
-        return False
+        """Whether most of the filled cells do."""
+        if not any(map(_written_date, column.levels[:20])):
+            return False
+        column = self.without_missing(column)
+        codes = column.codes[column.codes >= 0]
+        sample = codes[:: len(codes) // SAMPLED_LEVELS + 1].tolist()
+        return 2 * sum(bool(_written_date(column.levels[code])) for code in sample) > len(sample)
+
+    @cached_property
+    def _sheet_date_order(self) -> dates.Order | None:
+        cells = (cell for column in self.sheet.columns for cell in column.levels[:SAMPLED_LEVELS])
+        # A code such as 15-03-22 may be a selection's number.
+        return dates.evident_order(_written_date(cell) for cell in cells if re.search(r"/|-\d{4}", cell))
+
+    def _dates(self, written: Sequence[dates.Written | None]) -> list[date | str]:
+        order = self.date_order or dates.evident_order(written)
+        if not order and any(cell and cell.is_open for cell in written):
+            order = self._sheet_date_order
+        return dates.resolve(written, order)
+
+    def _days(self, column: Labels) -> list[float | str]:
+        found = self._dates([_written_date(cell) for cell in column.levels])
+        return [
+            math.nan if cell.casefold() in self.missing else day if isinstance(day, str) else day.toordinal()
+            for cell, day in zip(column.levels, found, strict=True)
+        ]
+
+    def times(self, column: Labels) -> Labels:
+        """Dates in the form 2025-06-02, with the time of day if they have one. Any other label stays as it is."""
+        column = self.without_missing(column)
+        written = [dates.parse(cell) for cell in column.levels]
+        names = [
+            f"{day} {own.clock}".strip() if own and own.year and isinstance(day, date) else cell
+            for cell, own, day in zip(column.levels, written, self._dates(written), strict=True)
+        ]
+        return column.renamed(names)
+
+    def without_missing(self, column: Labels) -> Labels:
+        return column.renamed(["" if level.casefold() in self.missing else level for level in column.levels])
 
     def labels(self, column: Labels) -> Labels:
-        return column.renamed(["" if level.casefold() in self.missing else level for level in column.levels])
+        """As the analysis will see them: without missing codes, and with one spelling of each name."""
+        return one_spelling(self.without_missing(column))[0]
+
+
+def _by_cell(column: Labels, name: str, found: Sequence[float | str]) -> tuple[Floats, Labels]:
+    """From the number or the fault of each level."""
+    values = np.array([*(math.nan if isinstance(value, str) else value for value in found), math.nan])
+    faults = [
+        f"column '{name}': {cell[:60]!r} {value}" if isinstance(value, str) else ""
+        for cell, value in zip(column.levels, found, strict=True)
+    ]
+    return values[column.codes], column.renamed(faults)

@@ -20,6 +20,24 @@ def no_labels(n: int) -> Labels:
     return Labels(np.full(n, -1, dtype=np.int32), ())
 
 
+def numbered(keys: Ints) -> Ints:
+    """Equal keys get one number, from 0 in order of first appearance."""
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[group]
+
+
+def first_filled(group: Ints, filled: Mask, count: int) -> Ints:
+    """Each group's first filled row, or -1."""
+    first = np.full(count, -1)
+    groups, index = np.unique(group[filled], return_index=True)
+    first[groups] = np.flatnonzero(filled)[index]
+    return first
+
+
+def missing_as_level(labels: Labels) -> Labels:
+    return Labels(labels.codes + 1, ("", *labels.levels))
+
+
 @dataclass(frozen=True)
 class Cells:
     values: Floats
@@ -33,6 +51,9 @@ class Cells:
     @property
     def filled(self) -> Mask:
         return ~np.isnan(self.values) | (self.faults.codes >= 0)
+
+    def filled_at(self, rows: Ints) -> Mask:
+        return ~np.isnan(self.values[rows]) | (self.faults.codes[rows] >= 0)
 
     def pick(self, rows: Ints, origin: Ints) -> "Cells":
         """Row -1 is missing, and takes its origin from `origin`."""

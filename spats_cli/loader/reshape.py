@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spats_cli.common.arrays import Floats, Ints, Mask
+from spats_cli.common.arrays import Floats, Ints
 from spats_cli.common.errors import InputError
 from spats_cli.common.plots import Labels
 from spats_cli.common.text import counted, listing
 from spats_cli.loader.numbers import REPEATS_REMEDY, combine
-from spats_cli.loader.records import LINES, Cells, Records, pick, place
+from spats_cli.loader.records import LINES, Cells, Records, first_filled, missing_as_level, numbered, pick, place
 
 _IDENTITY = ("@genotype", "@row", "@col")
 
@@ -19,20 +19,15 @@ def _key(records: Records, by_trial: bool, files: Sequence[str]) -> Labels:
         key = records.labels["@plot"]
     elif {"@row", "@col"} <= set(records.cells):
         key = Labels.of_numbers(records.cells["@row"].values).crossed(Labels.of_numbers(records.cells["@col"].values))
+    elif "@unit" in records.labels:
+        key = records.labels["@unit"]
     else:
         raise InputError(f"{listing(files)}: no column identifies the plots. Name one in columns.plot.")
     if (key.codes < 0).any():
         where = place(files, int(records.origin[key.codes.argmin()]))
         raise InputError(f"{where}: the plot is not identified. Fill in its id, or delete the line.")
     trial = records.labels.get("@trial")
-    return Labels(trial.codes + 1, ("", *trial.levels)).crossed(key) if trial and by_trial else key
-
-
-def _first_filled(group: Ints, filled: Mask, count: int) -> Ints:
-    first = np.full(count, -1)
-    groups, index = np.unique(group[filled], return_index=True)
-    first[groups] = np.flatnonzero(filled)[index]
-    return first
+    return missing_as_level(trial).crossed(key) if trial and by_trial else key
 
 
 def _merge(records: Records, group: Ints, count: int, files: Sequence[str]) -> Records:
@@ -40,11 +35,11 @@ def _merge(records: Records, group: Ints, count: int, files: Sequence[str]) -> R
     origin = records.origin[np.unique(group, return_index=True)[1]]
     labels, cells = {}, {}
     for name, own in records.labels.items():
-        first = _first_filled(group, own.codes >= 0, count)
+        first = first_filled(group, own.codes >= 0, count)
         _check_agreement(records, name, np.where(own.codes < 0, np.nan, own.codes), first[group], files)
         labels[name] = pick(own, first)
     for name, numbers in records.cells.items():
-        first = _first_filled(group, numbers.filled, count)
+        first = first_filled(group, numbers.filled, count)
         _check_agreement(records, name, numbers.values, first[group], files)
         cells[name] = numbers.pick(first, origin)
     return Records(origin, labels, cells)
@@ -80,22 +75,26 @@ def _repeated(cells: Cells, group: Ints, order: Ints, merged: Cells, name: str, 
     return Cells(values, Labels.of_text(faults), origin)
 
 
-def _groups(key: Labels) -> tuple[Ints, int]:
-    """Numbered in order of first appearance."""
-    _, first, group = np.unique(key.codes, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[group], len(first)
-
-
 def collapse(records: Records, rule: str | None, files: Sequence[str]) -> Records:
     """The traits of a long file, keyed '*name', become columns. First and last go by time stamp, or else by line."""
-    group, count = _groups(_key(records, True, files))
+    key = _key(records, True, files)
+    for part in filter(None, map(records.labels.get, ("@time", "@unit"))):
+        key = missing_as_level(part).crossed(key)
+    group = numbered(key.codes)
+    count = int(group.max()) + 1
     merged, stamps = _merge(records, group, count, files), records.labels.get("@timestamp")
     order = np.arange(len(records))
     if stamps and (stamps.codes >= 0).all():
         order = np.argsort(stamps.sorted().codes, kind="stable")
-    for key in [key for key in records.cells if key.startswith("*")]:
-        merged.cells[key[1:]] = _repeated(records.cells[key], group, order, merged.cells.pop(key), key[1:], rule)
+    for spread in [name for name in records.cells if name.startswith("*")]:
+        first = merged.cells.pop(spread)
+        merged.cells[spread[1:]] = _repeated(records.cells[spread], group, order, first, spread[1:], rule)
     return merged
+
+
+def uncollapsed(records: Records) -> Records:
+    """The traits of a long file as columns, with every line still a record, to be averaged to its plot later."""
+    return Records(records.origin, records.labels, {name.removeprefix("*"): own for name, own in records.cells.items()})
 
 
 def join(data: Records, layout: Records, files: Sequence[str], notes: list[str]) -> Records:
@@ -108,7 +107,7 @@ def join(data: Records, layout: Records, files: Sequence[str], notes: list[str])
     by_trial = "@trial" in data.labels and "@trial" in layout.labels
     key = _key(both, by_trial, files).codes
     in_data, in_layout = key[: len(data)], key[len(data) :]
-    first = _first_filled(in_layout, np.ones(len(layout), dtype=bool), key.max() + 1)
+    first = first_filled(in_layout, np.ones(len(layout), dtype=bool), key.max() + 1)
     if (twice := first[in_layout] != np.arange(len(layout))).any():
         here, there = (place(files, int(layout.origin[row])) for row in (twice.argmax(), first[in_layout[twice][0]]))
         raise InputError(f"{here}: the plot id is also at {there}. Make ids unique, or name columns.trial.")

@@ -1,5 +1,6 @@
 """Reads a YAML spec. Every scalar stays text until the schema asks for a number, so NO and 007 are names."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,12 @@ from spats_cli.spec.schema import Spec, explain
 
 KeyPath = tuple[str | int, ...]
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq")}
+_PATH_KEYS = {"data", "layout", "markers", "pedigree", "matrix"}
+_ESCAPED = re.compile("[\\x00-\\x1f\\x85\\xa0\\u2028\\u2029]")  # what \t, \n, \N, \_ and the like turn into
+_BACKSLASHES = (
+    "Between double quotes, a backslash starts an escape. Write the path with forward slashes, as C:/Users/me, "
+    "or put it in single quotes."
+)
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,8 @@ def read_spec(path: Path) -> SpecFile:
         node = yaml.compose(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         remedy = "Indent with spaces, close every bracket, and put names that hold : # [ ] , or * in quotes."
+        if "double-quoted" in (error.context or "") and "escape" in (error.problem or ""):
+            remedy = _BACKSLASHES
         raise builder.error(error.problem_mark, f"{error.problem}. {remedy}") from None
     except yaml.YAMLError:
         raise InputError(f"{path}: this is not a YAML text file. Write one with 'spats init DATA.csv'.") from None
@@ -98,6 +107,8 @@ class _Builder:
             return [self.value(item, (*keys, number)) for number, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, keys)
+        if _PATH_KEYS & set(keys[-2:]) and getattr(node, "style", "") == '"' and _ESCAPED.search(node.value):
+            raise self.error(node.start_mark, f"this path reads as {node.value!r}. {_BACKSLASHES}")
         unquoted = isinstance(node, yaml.ScalarNode) and not node.style
         return None if unquoted and isinstance(keys[-1], str) and node.value in ("", "~", "null") else node.value
 

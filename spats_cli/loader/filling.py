@@ -1,0 +1,76 @@
+"""Cells that stand for the lines beneath them: merged cells, and labels that are written only once."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from spats_cli.common.plots import Labels
+from spats_cli.loader.kinds import Kind, kind_of
+from spats_cli.loader.names import role_of
+from spats_cli.loader.sheet import Sheet
+
+_LABELLING_ROLES = {"trial", "year", "replicate", "block", "plot", "genotype", "row", "col"}
+
+
+class Merge(NamedTuple):
+    """A merged cell. Its value is stored in its first line and column."""
+
+    first_line: int
+    last_line: int
+    column: int  # from 0
+
+
+def with_merged_cells(sheet: Sheet, merges: Sequence[Merge]) -> Sheet:
+    """Gives each line its merged cells. `Sheet.copied` tells which, since one measurement must not become several."""
+    by_column = defaultdict(list)
+    for merge in merges:
+        if merge.last_line > merge.first_line and merge.column < len(sheet.columns):
+            by_column[merge.column].append(merge)
+    columns, copied = list(sheet.columns), {}
+    for number, own in by_column.items():
+        codes = columns[number].codes.copy()
+        for merge in own:
+            first, end = np.searchsorted(sheet.lines, [merge.first_line, merge.last_line + 1])
+            if first < end and sheet.lines[first] == merge.first_line:
+                span = codes[first:end]
+                span[span < 0] = span[0]
+        copied[number] = sheet.lines[codes != columns[number].codes]
+        columns[number] = Labels(codes, columns[number].levels)
+    return replace(sheet, columns=columns, copied=copied)
+
+
+def filled_down(sheet: Sheet, names: Sequence[str]) -> Sheet:
+    columns = list(sheet.columns)
+    for name in names:
+        if (number := sheet.find(name)) is None:
+            continue
+        codes = columns[number].codes
+        last_filled = np.maximum.accumulate(np.where(codes >= 0, np.arange(len(codes)), 0))
+        columns[number] = Labels(codes[last_filled], columns[number].levels)
+    return replace(sheet, columns=columns)
+
+
+def written_once(sheet: Sheet) -> list[str]:
+    """The columns whose labels stand only on the first line of their group, as merged cells do in a CSV file."""
+    return [name for name, column in zip(sheet.header, sheet.columns, strict=True) if _heads_groups(name, column)]
+
+
+def _heads_groups(name: str, column: Labels) -> bool:
+    starts = np.flatnonzero(column.codes >= 0)
+    if not name or not starts.size or starts[0] != 0:
+        return False
+    lengths = np.diff(starts, append=len(column.codes))
+    if np.mean(lengths > 1) < 0.9:
+        return False
+    role = role_of(name)
+    if len(starts) == 1:
+        return role in ("trial", "year")
+    # A mark on every tenth plot, such as 'check', is the same each time.
+    changes = np.mean(np.diff(column.codes[starts]) != 0) > 0.9
+    if role:
+        return bool(changes) and role in _LABELLING_ROLES
+    # Without a usual name, only equal groups tell labels from remarks.
+    return bool(changes) and lengths.min() == lengths.max() and kind_of(column) is Kind.TEXT
