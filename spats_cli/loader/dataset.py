@@ -81,7 +81,8 @@ class Dataset:
         if "@time" not in self._labels:
             return self.spec.traits, {trait.name: Occasion(trait.name) for trait in self.spec.traits}
         plot = plot_identity(Records(self._origin, self._labels, self._cells))
-        traits, every = [], {}
+        traits: list[Trait] = []
+        every: dict[str, Occasion] = {}
         for trait in self.spec.traits:
             own = occasions(trait.name, self._cells[trait.name], self._labels["@time"], plot)
             traits += [trait.model_copy(update={"name": name}) for name in own]

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from itertools import accumulate, islice
+from itertools import islice
 
 import numpy as np
 
@@ -71,7 +71,10 @@ def without_captions(sheet: Sheet) -> Sheet:
 
 def _spread_right(names: Sequence[str]) -> list[str]:
     """A cell that is merged over several columns is stored in the first of them."""
-    return list(accumulate(names, lambda left, name: name or left))
+    spread = list(names)
+    for number in range(1, len(spread)):
+        spread[number] = spread[number] or spread[number - 1]
+    return spread
 
 
 def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:

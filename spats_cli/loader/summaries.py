@@ -119,7 +119,8 @@ class _Table:
     @cached_property
     def gaps(self) -> Ints:
         """How many key cells each line leaves empty."""
-        return sum((self.sheet.columns[key].codes < 0 for key in self.keys), start=np.zeros(self.size, dtype=int))
+        empty = [self.sheet.columns[key].codes < 0 for key in self.keys]
+        return np.array(empty).reshape(-1, self.size).sum(axis=0)
 
     @cached_property
     def names(self) -> int | None:
