@@ -1,10 +1,16 @@
 """The `kinship` section: where the genotypes' relationships come from."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from spats_cli.spec.base import Name, Section
+from spats_cli.spec.base import KeyProblem, Name, OneOrMore, Section
+
+# The keys that mean something for only one kind of file.
+_OWN_KEYS = {
+    "markers": ("ploidy", "coding", "genotypes_in", "ignore", "vcf_field", "min_maf", "max_missing"),
+    "pedigree": ("inbred",),
+}
 
 
 class Kinship(Section):
@@ -12,9 +18,46 @@ class Kinship(Section):
     pedigree: Name | None = None
     matrix: Name | None = None
     cross_validation: Annotated[int, Field(ge=2, le=100)] | None = None  # folds
+    names: Literal["exact", "loose"] = "exact"
+    missing: OneOrMore[Name] = []  # further codes for a missing call or an unknown parent
+    sheet: Name | None = None
+
+    ploidy: Annotated[int, Field(ge=1, le=20)] | None = None
+    coding: list[Name] = []  # the calls, in order of dosage
+    genotypes_in: Literal["rows", "columns"] | None = None
+    ignore: OneOrMore[Name] = []  # rows or columns that hold no calls
+    vcf_field: Literal["GT", "DS"] | None = None
+    min_maf: Annotated[float, Field(ge=0, le=0.5)] | None = None
+    max_missing: Annotated[float, Field(ge=0, le=1)] | None = None
+
+    inbred: bool = False
+
+    @property
+    def path(self) -> str:
+        return self.markers or self.pedigree or self.matrix or ""
+
+    @field_validator("coding", mode="before")
+    @classmethod
+    def _split_at_slashes(cls, calls: Any) -> Any:
+        return calls.split("/") if isinstance(calls, str) else calls
+
+    @field_validator("coding")
+    @classmethod
+    def _lists_distinct_calls(cls, calls: list[str]) -> list[str]:
+        if len(calls) == 1 or len({call.casefold() for call in calls}) < len(calls):
+            raise ValueError("should list two or more different calls in order of dosage, such as [A, H, B].")
+        return calls
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if sum(map(bool, (self.markers, self.pedigree, self.matrix))) != 1:
             raise ValueError("needs exactly one of markers, pedigree and matrix.")
+        return self
+
+    @model_validator(mode="after")
+    def _keys_suit_the_source(self) -> Self:
+        for source, keys in _OWN_KEYS.items():
+            for key in keys:
+                if getattr(self, key) and not getattr(self, source):
+                    raise KeyProblem(key, f"applies only with '{source}'. Remove it.")
         return self

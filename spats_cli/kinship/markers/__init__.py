@@ -1,0 +1,1 @@
+"""K from markers. Each format yields a `Panel` of dosages, from which `vanraden` makes K."""

@@ -1,0 +1,98 @@
+"""A table of calls, with genotypes in rows or in columns. HapMap is one, with eleven columns of map."""
+
+from collections.abc import Iterator, Sequence
+
+from spats_cli.common.text import listing
+from spats_cli.kinship.findings import Findings
+from spats_cli.kinship.markers import dart
+from spats_cli.kinship.markers.coding import coding_of, missing_calls, panel_of
+from spats_cli.kinship.markers.frame import Frame, Framer
+from spats_cli.kinship.markers.grid import Grid, GridWriter
+from spats_cli.kinship.markers.orientation import find_orientation
+from spats_cli.kinship.markers.panel import Panel
+from spats_cli.kinship.names import Roster
+from spats_cli.kinship.source import Source, place
+from spats_cli.loader.sheet import Line, clean
+from spats_cli.spec.kinship import Kinship
+
+
+def _body(source: Source, frame: Frame) -> Iterator[Line]:
+    """The lines of calls. One of another length has lost or gained a cell, and all after it would be misread."""
+    width = len(frame.header)
+    for line, cells in source.rows():
+        if line < frame.first_line:
+            continue
+        if len(cells) < width or any(cell.strip() for cell in cells[width:]):
+            problem = f"has {len(cells)} cells, where other lines have {width}"
+            raise source.error(f"line {line}", f"{problem}. Correct the line, or export the file again.")
+        yield line, cells
+
+
+def _calls(cells: list[str], columns: Sequence[int]) -> list[str]:
+    first, last = columns[0], columns[-1]
+    return cells[first : last + 1] if last - first + 1 == len(columns) else [cells[column] for column in columns]
+
+
+def _with_genotypes_in_rows(
+    source: Source, frame: Frame, framer: Framer, name_column: int
+) -> tuple[Grid, list[str], list[str]]:
+    writer, samples = GridWriter(source), []
+    for line, cells in _body(source, frame):
+        name = clean(cells[name_column])
+        if not name:
+            raise source.error(place(line, name_column), "the genotype has no name. Give it one, or remove the line.")
+        if not framer.is_aside(name):
+            writer.add(line, _calls(cells, frame.columns))
+            samples.append(name)
+    codes, lines = writer.codes().T, writer.lines
+    grid = Grid(
+        source, list(writer.vocabulary), codes, lambda marker, sample: place(lines[sample], frame.columns[marker])
+    )
+    return grid, samples, [f"line {line}" for line in lines]
+
+
+def _with_genotypes_in_columns(
+    source: Source, frame: Frame, framer: Framer, header_line: int
+) -> tuple[Grid, list[str], list[str]]:
+    writer = GridWriter(source)
+    for line, cells in _body(source, frame):
+        name = clean(cells[0]) if frame.columns[0] > 0 else ""
+        if not (name and framer.is_aside(name)):
+            writer.add(line, _calls(cells, frame.columns))
+    codes, lines = writer.codes(), writer.lines
+    grid = Grid(
+        source, list(writer.vocabulary), codes, lambda marker, sample: place(lines[marker], frame.columns[sample])
+    )
+    return grid, _calls(frame.header, frame.columns), [place(header_line, column) for column in frame.columns]
+
+
+def _tell_what_was_passed_over(frame: Frame, is_dart: bool, findings: Findings) -> None:
+    kept = set(frame.columns)
+    if others := [name for column, name in enumerate(frame.header) if name and column not in kept]:
+        findings.tell(f"columns without calls: {listing(others, 12)}")
+    if frame.strays and not is_dart:
+        names = listing([f"'{name[:40]}'" for name in frame.strays])
+        findings.warn(
+            f"passed over {names}, where most cells are not calls. List them in kinship.ignore to confirm that"
+        )
+
+
+def read_table(source: Source, head: Sequence[Line], kinship: Kinship, roster: Roster, findings: Findings) -> Panel:
+    orientation = find_orientation(source, head, roster, kinship.genotypes_in)
+    framer = Framer(head, roster, missing_calls(kinship), kinship.ignore)
+    frame = framer.frame(orientation)
+    if not frame.columns:
+        raise source.error(f"line {head[-1][0]}", "no column holds calls. Check that this is a file of markers.")
+    if orientation.genotypes_in_rows:
+        form = "genotypes in rows"
+        grid, samples, places = _with_genotypes_in_rows(source, frame, framer, orientation.names_at)
+    else:
+        form = "genotypes in columns"
+        grid, samples, places = _with_genotypes_in_columns(source, frame, framer, head[orientation.names_at][0])
+
+    is_dart = dart.is_report(head) and not orientation.genotypes_in_rows
+    _tell_what_was_passed_over(frame, is_dart, findings)
+    if is_dart and not kinship.coding:
+        grid, calls = dart.interpret(grid, head, frame, findings)
+        kinship = kinship.model_copy(update={"coding": calls})
+    return panel_of(grid, samples, places, coding_of(grid, kinship, findings), form)

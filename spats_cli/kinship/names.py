@@ -1,0 +1,155 @@
+"""Matches the names in a kinship file with those in the trials."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spats_cli.common import limits
+from spats_cli.common.arrays import Ints
+from spats_cli.common.errors import InputError
+from spats_cli.common.text import listing, natural
+from spats_cli.kinship.findings import Findings
+
+# With kinship for a smaller share of the trials' genotypes, the analysis is in effect one without it.
+LEAST_MATCHED = 0.1
+# Unless only a few were genotyped on purpose: then this many match, and they are most of the file.
+FEW_ON_PURPOSE = 10
+# Near misses that outnumber the matches by this factor show that the file spells names in another way.
+MOST_NEAR_MISSES = 3
+SHOWN = 10
+
+_SEPARATORS = re.compile(r"[\W_]+")
+_RUNS = re.compile(r"\d+|[^\W\d_]+")
+_R_PREFIX = re.compile(r"^X(?=\d)")  # R puts it before a column name that starts with a digit
+_DOUBLED = re.compile(r"(.+)_\1")  # PLINK joins family and individual
+
+
+def _loose_key(name: str) -> str:
+    """Without case, punctuation and leading zeros. Numbers stay apart, since 1-12 is not 11-2."""
+    runs = _RUNS.findall(unicodedata.normalize("NFKC", name).casefold())
+    return "".join(f"<{run.lstrip('0')}>" if run.isdigit() else run for run in runs) or name
+
+
+def _squeezed_key(name: str) -> str:
+    return _loose_key(_SEPARATORS.sub("", name) or name)
+
+
+def _undecorated(name: str) -> str:
+    """Without what other programs add to a name, such as TASSEL's ':flowcell:lane' and Breedbase's '|sample'."""
+    doubled = _DOUBLED.fullmatch(name)
+    return _R_PREFIX.sub("", doubled[1] if doubled else re.split("[:|]", name)[0])
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """The genotypes of a file in the order of a `Relationship`, which does not depend on the file's own."""
+
+    names: tuple[str, ...]
+    order: Ints  # where each is in the file
+    n_tested: int
+
+
+class Roster:
+    """The genotypes of the trials."""
+
+    def __init__(self, genotypes: Sequence[str], is_loose: bool) -> None:
+        self.names = dict.fromkeys(genotypes)
+        self.is_loose = is_loose
+        self._by_loose_key, self._by_squeezed_key = defaultdict(list), defaultdict(list)
+        for name in self.names:
+            self._by_loose_key[_loose_key(name)].append(name)
+            self._by_squeezed_key[_squeezed_key(name)].append(name)
+
+    def _spelled_alike(self, name: str) -> list[str]:
+        return self._by_loose_key.get(_loose_key(name)) or self._by_loose_key.get(_loose_key(_undecorated(name)), [])
+
+    def resembling(self, name: str) -> list[str]:
+        """The genotypes that a name in the file is, or nearly is."""
+        if name in self.names:
+            return [name]
+        return self._spelled_alike(name) or self._by_squeezed_key.get(_squeezed_key(name), [])
+
+    def evidence(self, cells: Iterable[str]) -> float:
+        """How many genotypes some cells name. A near miss counts for less than a match."""
+        distinct = set(cells)
+        exact = distinct & self.names.keys()
+        near = {genotype for cell in distinct - exact for genotype in self.resembling(cell)[:1]}
+        return len(exact) + len(near - exact) / MOST_NEAR_MISSES
+
+    def _loose_matches(self, names: Sequence[str], matched: dict[str, int]) -> dict[str, int]:
+        """Only where a name and a genotype have no rival for each other."""
+        pairs = [
+            (genotype, number)
+            for number, name in enumerate(names)
+            if name not in matched
+            for genotype in self._spelled_alike(name)
+            if genotype not in matched
+        ]
+        uses = Counter(member for pair in pairs for member in pair)
+        return {genotype: number for genotype, number in pairs if uses[genotype] == uses[number] == 1}
+
+    def _near_misses(self, others: Iterable[str], matched: dict[str, int]) -> list[str]:
+        return [
+            f"'{genotype}' and '{name}'"
+            for name in others
+            for genotype in self.resembling(name)
+            if genotype not in matched
+        ]
+
+    def arrange(self, names: Sequence[str], findings: Findings) -> Arrangement:
+        """Puts a file's distinct names in order, and tells how they match."""
+        matched = {name: number for number, name in enumerate(names) if name in self.names}
+        if self.is_loose and (loose := self._loose_matches(names, matched)):
+            pairs = [f"'{names[number]}' as '{genotype}'" for genotype, number in loose.items()]
+            findings.tell(f"{len(loose)} matched loosely: {listing(pairs, SHOWN)}")
+            matched |= loose
+        tested = [genotype for genotype in self.names if genotype in matched]
+        untested = sorted(set(range(len(names))) - set(matched.values()), key=lambda number: natural(names[number]))
+        others = [names[number] for number in untested]
+        near_misses = self._near_misses(others, matched)
+
+        self._require_matches(len(tested), names, near_misses, findings.file)
+        _require_room(len(names), len(tested), findings.file)
+        self._tell(tested, others, near_misses, findings)
+        order = np.array([*(matched[genotype] for genotype in tested), *untested])
+        return Arrangement((*tested, *others), order, len(tested))
+
+    def _near_miss_remedy(self) -> str:
+        return "Spell them alike" if self.is_loose else "Spell them alike, or set kinship.names to loose"
+
+    def _require_matches(self, count: int, names: Sequence[str], near_misses: list[str], file: str) -> None:
+        is_enough = count >= max(LEAST_MATCHED * len(self.names), 2) or count >= max(FEW_ON_PURPOSE, len(names) / 2)
+        if is_enough and len(near_misses) <= MOST_NEAR_MISSES * count:
+            return
+        problem = f"{file}: only {count} of the {len(self.names)} genotypes in the trials match a name in this file"
+        if near_misses:
+            shown = f"{len(near_misses)} nearly do (trials and file): {listing(near_misses, SHOWN)}"
+            raise InputError(f"{problem}. {shown}. {self._near_miss_remedy()}.")
+        theirs, ours = ([f"'{name[:40]}'" for name in some] for some in (names, self.names))
+        examples = f"The trials have {listing(ours, 4)}, and the file has {listing(theirs, 4)}"
+        raise InputError(f"{problem}. {examples}. Use the same names in both, or correct columns.genotype.")
+
+    def _tell(self, tested: list[str], others: list[str], near_misses: list[str], findings: Findings) -> None:
+        known = set(tested)
+        lacking = [genotype for genotype in self.names if genotype not in known]
+        counts = f"{len(tested)} with both plots and kinship, {len(lacking)} with plots only"
+        findings.tell(f"genotypes: {counts}, {len(others)} with kinship only")
+        if lacking:
+            findings.tell(f"with plots only, and so unrelated to all others: {listing(lacking, SHOWN)}")
+        if near_misses:
+            shown = listing(near_misses, SHOWN)
+            findings.tell(f"near misses (trials and file): {listing(near_misses, 5 * SHOWN)}")
+            findings.warn(
+                f"names nearly match those of the trials, and were kept apart: {shown}. {self._near_miss_remedy()}"
+            )
+
+
+def _require_room(n_genotypes: int, n_tested: int, file: str) -> None:
+    if n_genotypes * n_tested > limits.RELATIONSHIP_ENTRIES:
+        size = f"{n_genotypes:,} genotypes × {n_tested:,} in the trials"
+        limit = f"the limit of {limits.RELATIONSHIP_ENTRIES:,} relationships"
+        raise InputError(f"{file}: {size} are past {limit}. Leave out candidates that need no prediction.")

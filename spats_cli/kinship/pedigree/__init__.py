@@ -1,0 +1,1 @@
+"""K from a pedigree: the numerator relationship matrix A."""

@@ -1,0 +1,152 @@
+"""A kinship file as lines and cells, streamed, since it may be far larger than memory."""
+
+import bz2
+import csv
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from spats_cli.common import limits
+from spats_cli.common.errors import InputError
+from spats_cli.common.files import decode, evident_encoding, read_bytes
+from spats_cli.common.text import listing, suggestion
+from spats_cli.loader.sheet import Line
+
+# In order of preference. A comma may be a decimal mark, a space part of a name, and a bar part of a call.
+DELIMITERS = ("\t", ";", ",", " ", "|")
+SNIFFED_LINES = 60
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_QUOTED = re.compile(r'"[^"]*"')
+_DECLARED = re.compile(r'"?sep=(.)"?')
+_COMMENT = re.compile(r"##|# |#$")  # a header may start with '#', as VCF's does
+
+
+def place(line: int, column: int) -> str:
+    """For a column that counts from 0."""
+    return f"line {line}, column {column + 1}"
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    path: Path
+    encoding: str | None = None  # for text that is not UTF-8
+    sheet: str | None = None
+
+    def error(self, where: str, problem: str) -> InputError:
+        return InputError(f"{self.name}, {where}: {problem}" if where else f"{self.name}: {problem}")
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, EOFError, RuntimeError, UnicodeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise self.error("", f"cannot be read to its end ({reason}). Copy or export it again.") from None
+
+    def _open(self, stack: ExitStack) -> Any:
+        """The bytes, unpacked."""
+        stream = stack.enter_context(self.path.open("rb"))
+        start = stream.peek(8)
+        if start.startswith(b"\xd0\xcf\x11\xe0"):
+            raise self.error("", "is an old or password-protected Excel file. Save it as xlsx or CSV.")
+        if start.startswith(b"PK\x03\x04"):
+            archive = stack.enter_context(zipfile.ZipFile(stream))
+            members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+            if len(members) != 1:
+                raise self.error("", f"holds {len(members)} files. Unpack it, and name one of them.")
+            return stack.enter_context(archive.open(members[0]))
+        for magic, unpack in _COMPRESSED.items():
+            if start.startswith(magic):
+                return stack.enter_context(unpack(stream))
+        return stream
+
+    @cached_property
+    def is_workbook(self) -> bool:
+        with self._reading(), self.path.open("rb") as stream:
+            return stream.read(4) == b"PK\x03\x04" and "xl/workbook.xml" in zipfile.ZipFile(stream).namelist()
+
+    def _checked(self, number: int, text: str) -> str:
+        if len(text) >= limits.KINSHIP_LINE:
+            raise self.error(f"line {number}", f"is past the limit of {limits.KINSHIP_LINE:,} characters. Thin it.")
+        text = text.rstrip("\n\x00\x1a")
+        if "\x00" in text:
+            raise self.error(f"line {number}", "this is not a text file, or it is damaged. Export it again as text.")
+        if text.isascii():
+            return text
+        content = text.lstrip("\ufeff").encode("utf-8", "surrogateescape")
+        try:
+            return content.decode("utf-8")
+        except UnicodeError:
+            return decode(content, self.name, self.encoding)[0]
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Those that are not blank, with their numbers."""
+        with self._reading(), ExitStack() as stack:
+            stream = self._open(stack)
+            encoding = evident_encoding(stream.peek(512)) or "utf-8"
+            text = stack.enter_context(io.TextIOWrapper(stream, encoding, errors="surrogateescape"))
+            for number, line in enumerate(iter(lambda: text.readline(limits.KINSHIP_LINE), ""), 1):
+                line = self._checked(number, line)
+                if line and not line.isspace():
+                    yield number, line
+
+    def _table_lines(self) -> Iterator[tuple[int, str]]:
+        return (line for line in self.lines() if not _COMMENT.match(line[1]))
+
+    @cached_property
+    def delimiter(self) -> str:
+        """The first that most lines hold. Titles may lack it, and the lines of a triangle differ in length."""
+        head = [text[:10_000] for _, text in islice(self._table_lines(), SNIFFED_LINES)]
+        if head and (declared := _DECLARED.fullmatch(head[0])):
+            return declared[1]
+        head = [_QUOTED.sub("x", text).strip(" ") for text in head]
+        holding = Counter(delimiter for text in head for delimiter in DELIMITERS if delimiter in text)
+        usual = [delimiter for delimiter in DELIMITERS if holding[delimiter] > len(head) / 2]
+        return usual[0] if usual else max(DELIMITERS, key=holding.__getitem__)
+
+    def _cells(self, number: int, text: str, most: int) -> list[str]:
+        is_spaced = self.delimiter == " "
+        if '"' not in text:
+            return text.split(None if is_spaced else self.delimiter, most)
+        if text.count('"') % 2:
+            raise self.error(f"line {number}", "a quotation mark is never closed. Close it, or remove it.")
+        try:
+            return next(
+                csv.reader([text.strip() if is_spaced else text], delimiter=self.delimiter, skipinitialspace=True)
+            )
+        except csv.Error:
+            raise self.error(f"line {number}", "a cell never ends. Check its quotation marks.") from None
+
+    @cached_property
+    def _sheet_rows(self) -> list[Line]:
+        from spats_cli.loader.workbook import workbook_lines
+
+        sheets = workbook_lines(self.name, read_bytes(self.path, limits.FILE_BYTES))
+        filled = {title: [line for line in lines if any(line[1])] for title, lines in sheets.items()}
+        if self.sheet and self.sheet not in filled:
+            raise self.error("", f"has no sheet '{self.sheet}' (kinship.sheet). {suggestion(self.sheet, filled)}")
+        titles = [self.sheet] if self.sheet else [title for title, lines in filled.items() if lines]
+        if len(titles) > 1:
+            raise self.error("", f"has the sheets {listing(titles)}. Name one in kinship.sheet.")
+        return filled[titles[0]] if titles else []
+
+    def rows(self, most: int = -1) -> Iterator[Line]:
+        """The cells of each line that has any, not yet cleaned. Only the first `most` are sure to be split."""
+        if self.is_workbook:
+            yield from self._sheet_rows
+            return
+        for number, text in self._table_lines():
+            if text.strip(f'{self.delimiter} "') and not _DECLARED.fullmatch(text):
+                yield number, self._cells(number, text, most)
