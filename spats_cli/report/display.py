@@ -119,7 +119,7 @@ def _error_decimals(columns: Sequence[str], records: Sequence[Mapping[str, Any]]
 def _alike_decimals(cells: Sequence[Any]) -> int | None:
     """For values in one unit, which are easier to compare with the same decimals."""
     values = [abs(float(cell)) for cell in cells if cell]
-    return None if all(value.is_integer() for value in values) else decimals_for(max(values), DIGITS)
+    return 0 if all(value.is_integer() for value in values) else decimals_for(max(values), DIGITS)
 
 
 def columns_of(table: str, names: str, records: Sequence[Mapping[str, Any]], alike: bool = False) -> list[Column]:

@@ -114,7 +114,7 @@ def print_details(stored: Stored, summaries: Sequence[Record], top: int) -> None
             say_heading(f"{trial}: {row['trait']}")
             print_concerns(concerns(row))
             print_headline(tables.remarks(row), headline(row))
-            for shown in tables.details(row).values():
+            for shown in tables.findings(row) + tables.details(row):
                 print_table(shown)
             if genotypes := tables.genotypes(row):
                 print_table(genotypes.first(top))

@@ -1,5 +1,7 @@
 """What the page and the terminal show of one trial."""
 
+from collections.abc import Mapping
+
 from spats_cli.common.tables import OK
 from spats_cli.report import concerns
 from spats_cli.report.display import Display, by_rank, display
@@ -10,8 +12,8 @@ _HEADLINE = """n n_genotypes mean heritability heritability_cullis cv_percent me
     moran_i"""
 _GENOTYPES = """rank genotype blup blup_se blue blue_se blup_response blue_response percent_of_checks vs_checks
     reliability raw_mean n_plots is_check note"""
+_FINDINGS = {"outliers": ("Outliers", "file line row col genotype observed fitted studentised action")}
 _DETAILS = {
-    "outliers": ("Outliers", "file line row col genotype observed fitted studentised action"),
     "variance_components": ("Variance components", "fit term estimate std_error at_boundary"),
     "effective_dimensions": ("Effective dimensions", "fit term effective model nominal ratio type"),
     "wald_tests": ("Wald tests", "fit term df f_value p_value"),
@@ -26,7 +28,7 @@ class TrialTables:
     """One trial's stored tables, read once for all its traits."""
 
     def __init__(self, stored: Stored, trial: str) -> None:
-        self._records = {table: stored.by_trait(table, trial) for table in (*_DETAILS, "genotypes", "fits")}
+        self._records = {table: stored.by_trait(table, trial) for table in (*_FINDINGS, *_DETAILS, "genotypes", "fits")}
 
     def _of(self, table: str, summary: Record) -> list[Record]:
         return self._records[table].get(summary["trait"], [])
@@ -38,13 +40,15 @@ class TrialTables:
             found.append(f"BLUEs, BLUPs and their errors are on the {summary['link']} scale.")
         return found + concerns.remarks(summary)
 
-    def details(self, summary: Record) -> dict[str, Display]:
-        """Those with rows."""
-        return {
-            table: display(table, title, columns, records)
-            for table, (title, columns) in _DETAILS.items()
-            if (records := self._of(table, summary))
-        }
+    def _displays(self, tables: Mapping[str, tuple[str, str]], summary: Record) -> list[Display]:
+        return [display(table, *layout, self._of(table, summary)) for table, layout in tables.items()]
+
+    def findings(self, summary: Record) -> list[Display]:
+        """What is read before the genotypes."""
+        return self._displays(_FINDINGS, summary)
+
+    def details(self, summary: Record) -> list[Display]:
+        return self._displays(_DETAILS, summary)
 
     def genotypes(self, summary: Record) -> Display | None:
         if not (records := self._of("genotypes", summary)):

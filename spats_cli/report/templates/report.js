@@ -3,15 +3,15 @@ const FIRST_ROWS = 20, MORE_ROWS = 500;
 const collator = new Intl.Collator(undefined, { numeric: true });
 
 // A genotype table is built when its section is first opened, so that a large report opens at once.
-function build(section) {
-  const part = section.querySelector(".genotypes");
-  if (!part || part.dataset.built) return;
+function build(part) {
+  if (part.dataset.built) return;
   part.dataset.built = "yes";
   const rows = JSON.parse(part.querySelector("script").textContent);
   const headings = [...part.querySelectorAll("th")];
   const search = part.querySelector("input"), more = part.querySelector(".more");
   const isNumber = headings.map(heading => heading.classList.contains("number"));
-  let limit = FIRST_ROWS;
+  const verdict = headings.findIndex(heading => heading.textContent === "verdict");
+  let limit = Number(part.dataset.first ?? FIRST_ROWS);
 
   function show() {
     const wanted = search.value.trim().toLowerCase();
@@ -19,6 +19,7 @@ function build(section) {
     const body = document.createElement("tbody");
     for (const row of found.slice(0, limit)) {
       const line = body.insertRow();
+      if (verdict >= 0) line.dataset.verdict = row[verdict];
       row.forEach((cell, i) => Object.assign(line.insertCell(), { textContent: cell, className: headings[i].className }));
     }
     part.querySelector("tbody").replaceWith(body);
@@ -26,23 +27,31 @@ function build(section) {
     more.hidden = found.length <= limit;
   }
 
-  headings.forEach((heading, i) => heading.addEventListener("click", () => {
-    const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+  function sortBy(column) {
+    const sign = headings[column].getAttribute("aria-sort") === "ascending" ? -1 : 1;
     headings.forEach(other => other.removeAttribute("aria-sort"));
-    heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-    const order = isNumber[i] ? (a, b) => a - b : collator.compare;
+    headings[column].setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+    const order = isNumber[column] ? (a, b) => a - b : collator.compare;
     // Empty cells go last either way.
-    rows.sort((a, b) => (a[i] === "") - (b[i] === "") || sign * order(a[i], b[i]));
+    rows.sort((a, b) => (a[column] === "") - (b[column] === "") || sign * order(a[column], b[column]));
     show();
-  }));
+  }
+
+  headings.forEach((heading, column) => heading.addEventListener("click", () => sortBy(column)));
   search.addEventListener("input", show);
   more.addEventListener("click", () => { limit += MORE_ROWS; show(); });
   show();
 }
 
+function buildWithin(element) {
+  for (const part of element.querySelectorAll(".genotypes")) {
+    if (part.closest("details")?.open ?? true) build(part);
+  }
+}
+
 function open(section) {
   section.open = true;
-  build(section);
+  buildWithin(section);
 }
 
 function follow(hash) {
@@ -50,10 +59,18 @@ function follow(hash) {
   if (target && target.tagName === "DETAILS") open(target);
 }
 
+// A page that was mailed alone has the season's figures, but not the files of the single trials.
+function explainMissing(image) {
+  const note = Object.assign(document.createElement("p"), { className: "muted" });
+  note.textContent = `${image.alt}: the picture is in the results folder, which did not come with this page.`;
+  image.closest("a").replaceWith(note);
+}
+
 const sections = [...document.querySelectorAll("details")];
-for (const section of sections) {
-  section.addEventListener("toggle", () => section.open && build(section));
-  if (section.open) build(section);
+sections.forEach(section => section.addEventListener("toggle", () => buildWithin(section)));
+buildWithin(document);
+for (const image of document.querySelectorAll("img[loading]")) {
+  image.addEventListener("error", () => explainMissing(image));
 }
 document.getElementById("open-all").addEventListener("click", () => sections.forEach(open));
 document.querySelector(".overview").addEventListener("click", event => follow(event.target.closest("a")?.hash ?? ""));

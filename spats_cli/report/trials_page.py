@@ -1,0 +1,88 @@
+"""The single trials on the page: an overview with problems first, and a section for each trial and trait."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from urllib.parse import quote
+
+from spats_cli.common.tables import NOT_SCORED
+from spats_cli.report.concerns import Level, concerns
+from spats_cli.report.sections import Figure, Result, Section
+from spats_cli.report.trial_tables import TrialTables, headline
+from spats_cli.store.manifest import Trial
+from spats_cli.store.stored import Stored
+
+MOST_TRAITS_ACROSS = 6
+MOST_OPEN = 2
+_FIRST_FIGURES = {"map": "Field maps"}
+_LATER_FIGURES = {
+    "top": "The best genotypes",
+    "residuals": "Residual plots",
+    "components": "Components of the spatial trend",
+    "effects": "BLUPs of rows, columns and blocks",
+    "variogram": "Variogram of the residuals",
+    "layout": "Layout",
+}
+
+Grid = dict[str, dict[str, Result]]
+
+
+@dataclass(frozen=True)
+class SingleTrials:
+    counts: dict[str, int]  # of the results, by the name of their level
+    n_not_scored: int
+    corner: str  # what the overview's rows are
+    grid: Grid
+    columns: list[str]
+    sections: Iterator[tuple[str, Iterator[Section]]]  # by trial
+
+
+def _problems_first(grid: Grid) -> Grid:
+    def weight(name: str) -> list[int]:
+        return [-sum(result.level == level for result in grid[name].values()) for level in reversed(Level) if level]
+
+    return {name: grid[name] for name in sorted(grid, key=weight)}
+
+
+def _figures(trial: Trial, trait: str, kinds: Mapping[str, str]) -> list[Figure]:
+    images = trial.traits[trait].images
+    links = {text: quote(trial.path(images[kind])) for kind, text in kinds.items() if kind in images}
+    return [Figure(text, link, link) for text, link in links.items()]
+
+
+def _sections(stored: Stored, name: str, results: dict[str, Result], is_open: bool) -> Iterator[Section]:
+    tables, trial = TrialTables(stored, name), stored.manifest.trials[name]
+    for trait, result in results.items():
+        yield Section(
+            name=trait,
+            result=result,
+            is_open=is_open,
+            headline=headline(result.summary),
+            remarks=tables.remarks(result.summary),
+            figures=_figures(trial, trait, _FIRST_FIGURES),
+            csv=quote(trial.path("genotypes.csv")),
+            genotypes=tables.genotypes(result.summary),
+            findings=tables.findings(result.summary),
+            details=tables.details(result.summary),
+            later_figures=_figures(trial, trait, _LATER_FIGURES),
+        )
+
+
+def single_trials(stored: Stored) -> SingleTrials:
+    summaries = stored.records("summary")
+    scored = [(place, summary) for place, summary in enumerate(summaries) if summary["message"] != NOT_SCORED]
+    results = [Result(f"r{place}", summary, concerns(summary)) for place, summary in scored]
+    by_trial: Grid = {trial: {} for trial in stored.manifest.trials}
+    by_trait: Grid = {}
+    for result in results:
+        trial, trait = result.summary["trial"], result.summary["trait"]
+        by_trial[trial][trait] = by_trait.setdefault(trait, {})[trial] = result
+    by_trial = _problems_first(by_trial)
+    traits_down, is_open = len(by_trait) > max(MOST_TRAITS_ACROSS, len(by_trial)), len(results) <= MOST_OPEN
+    return SingleTrials(
+        counts={level.name.lower(): sum(result.level == level for result in results) for level in Level},
+        n_not_scored=len(summaries) - len(results),
+        corner="trait" if traits_down else "trial",
+        grid=_problems_first(by_trait) if traits_down else by_trial,
+        columns=list(by_trial if traits_down else by_trait),
+        sections=((trial, _sections(stored, trial, own, is_open)) for trial, own in by_trial.items() if own),
+    )
