@@ -17,7 +17,7 @@ _HEADINGS = {
     "n_plots": "plots",
     "n_trials": "trials",
     "n_genotypes": "genotypes",
-    "n_shared": "shared with others",
+    "n_shared": "shared",
     "n_outliers": "outliers",
     "n_parameters": "parameters",
     "cv_percent": "CV %",
@@ -25,6 +25,11 @@ _HEADINGS = {
     "genetic_sd": "genetic SD",
     "mean_sed": "mean SED",
     "lsd": "LSD",
+    "sed": "SED",
+    "df_error": "error df",
+    "response": "mean, trait's scale",
+    "response_lower": "lower",
+    "response_upper": "upper",
     "moran_i": "Moran's I",
     "blue": "BLUE",
     "blup": "BLUP",
@@ -42,11 +47,20 @@ _HEADINGS = {
     "delta_aic": "ΔAIC",
     "missing": "missing %",
 }
-_DECIMALS = {"cv_percent": 1, "percent_of_checks": 1, "effective": 1, "aic": 1, "delta_aic": 1, "missing": 0}
+_DECIMALS = {
+    "cv_percent": 1,
+    "percent_of_checks": 1,
+    "effective": 1,
+    "aic": 1,
+    "deviance": 1,
+    "delta_aic": 1,
+    "missing": 0,
+}
 _DECIMALS |= dict.fromkeys(("heritability", "heritability_cullis", "reliability", "ratio", "studentised"), 2)
 _DECIMALS |= dict.fromkeys(("spatial_share", "efficiency", "moran_i", "f_value", "rank_agreement"), 2)
-_DECIMALS |= dict.fromkeys(("mean_correlation", "common_share", "kinship_share", "accuracy"), 2) | {"deviance": 1}
-_AS_WRITTEN = {"row", "col", "line", "rank", "model", "nominal", "df", "replication", "n_plots", "n_trials"}
+_DECIMALS |= dict.fromkeys(("mean_correlation", "common_share", "kinship_share", "accuracy", "dispersion"), 2)
+_AS_WRITTEN = {"row", "col", "line", "rank", "model", "nominal", "replication", "n_plots", "n_trials"}
+_DEGREES_OF_FREEDOM = {"df", "df_error"}
 _ERRORS = {"blue_se", "blup_se", "blup_effect_se"}
 _IN_TRAIT_UNITS = _ERRORS | {"blue", "blup", "vs_checks", "observed", "fitted", "stability", "breeding_value"}
 
@@ -89,7 +103,7 @@ def rounded(value: float | None, decimals: int | None = None) -> str:
     if value is None or math.isnan(value):
         return ""
     if decimals is None:
-        decimals = 0 if value == int(min(abs(value), LARGEST)) else decimals_for(abs(value), DIGITS)
+        decimals = 0 if float(value).is_integer() else decimals_for(abs(value), DIGITS)
     return f"{value:z.{decimals}f}" if decimals <= MOST_DECIMALS and abs(value) < LARGEST else f"{value:.4g}"
 
 
@@ -98,6 +112,8 @@ def number(column: str, cell: Any, decimals: int | None = None) -> str:
         return ""
     if column == "p_value":
         return "<0.001" if float(cell) < 0.001 else rounded(float(cell), 3)
+    if column in _DEGREES_OF_FREEDOM:
+        return rounded(float(cell), 1).removesuffix(".0")
     return rounded(float(cell), _DECIMALS.get(column, decimals))
 
 
@@ -134,7 +150,7 @@ def columns_of(table: str, names: str, records: Sequence[Mapping[str, Any]], ali
         elif name in _IN_TRAIT_UNITS and error_decimals is not None:
             found.append(Column(heading, _numbers(name, cells, error_decimals)))
         else:
-            decimals = _alike_decimals(cells) if alike and name not in _DECIMALS else None
+            decimals = _alike_decimals(cells) if alike and name not in _DEGREES_OF_FREEDOM else None
             found.append(Column(heading, _numbers(name, cells, decimals)))
     return found
 

@@ -1,6 +1,7 @@
 """report.html, made from the stored tables. It opens on the season, with the single trials below."""
 
 from collections.abc import Iterator
+from pathlib import PureWindowsPath
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -19,6 +20,7 @@ def _environment() -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     environment.globals["number"] = number
+    environment.filters["file_name"] = lambda path: PureWindowsPath(path).name  # it parts at either kind of slash
     return environment
 
 

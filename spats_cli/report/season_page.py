@@ -57,7 +57,7 @@ def _alerts(stored: Stored, results: Sequence[Result]) -> list[Concern]:
     """Those of the run as a whole, and of the series. One that several traits share is told once."""
     manifest, names = stored.manifest, defaultdict(list)
     for result in results:
-        for concern in result.concerns:
+        for concern in (concern for concern in result.concerns if concern.level > Level.NOTE):
             names[concern].append(series_tables.name(result.summary))
     found = [Concern(Level.FAILURE, "", sentence(text)) for text in manifest.failures]
     found += [Concern(Level.WARNING, "", sentence(text)) for text in manifest.losses]

@@ -9,7 +9,7 @@ from spats_cli.selection.choice import Choice, Entry
 from spats_cli.selection.criteria import Criterion
 from spats_cli.selection.tables import note, trait_columns, trait_row
 
-RANGE_DIGITS = 3  # of the range of a trait's values, which sets their decimals
+STEPS = 300  # the fewest values that a column's decimals can tell apart over its range
 SELECTED = "selected"
 
 
@@ -37,7 +37,7 @@ def concerns(choice: Choice) -> list[Concern]:
 
 def _decimals(values: Collection[float]) -> int:
     spread = max(values, default=0.0) - min(values, default=0.0)
-    return decimals_for(spread, RANGE_DIGITS) if spread else decimals_for(abs(max(values, default=0.0)), DIGITS)
+    return decimals_for(spread / STEPS, 1) if spread else decimals_for(abs(max(values, default=0.0)), DIGITS)
 
 
 def _verdict(choice: Choice, entry: Entry) -> str:

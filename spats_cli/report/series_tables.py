@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from spats_cli.common.across_tables import LEFT_OUT
 from spats_cli.common.tables import OK
-from spats_cli.report import concerns
 from spats_cli.report.display import Column, Display, by_rank, columns_of, display
 from spats_cli.store.csvtext import Record
 from spats_cli.store.stored import Stored
@@ -16,6 +15,10 @@ _HEADLINE = "structure n_trials n n_genotypes mean genetic_sd heritability mean_
 _TRIALS = "trial n n_genotypes n_shared mean heritability mean_correlation genetic_variance residual_variance"
 _GENOTYPES = """rank genotype blup blup_effect_se blup_response blue blue_se breeding_value percent_of_checks vs_checks
     reliability stability n_trials n_plots is_check"""
+_MEANINGS = (
+    "BLUP is the predicted mean over all trials, grown there or not. Reliability is the share of a genotype's genetic "
+    "variance that the data explain. Stability is an SD, so lower is steadier."
+)
 
 
 def name(summary: Record) -> str:
@@ -24,7 +27,8 @@ def name(summary: Record) -> str:
 
 def overview(summaries: Sequence[Record]) -> Display:
     rows = [row | {"status": "stale"} if row["stale"] == "true" else row for row in summaries]
-    return display("across/summary", "Across trials", _OVERVIEW, rows)
+    scales = Column("scale", [row["link"].removeprefix("identity") for row in rows], False)
+    return Display.of("Across trials", [*columns_of("across/summary", _OVERVIEW, rows), scales])
 
 
 def headline(summary: Record) -> Display | None:
@@ -33,7 +37,7 @@ def headline(summary: Record) -> Display | None:
 
 def remarks(summary: Record) -> list[str]:
     scale = f"Means, BLUPs, errors and variances are on the {summary['link']} scale."
-    return concerns.remarks(summary) + [scale] * (summary["link"] not in ("", "identity"))
+    return [scale] * (summary["link"] not in ("", "identity"))
 
 
 def _trial_note(trial: Record) -> str:
@@ -61,8 +65,9 @@ class SeriesTables:
     def genotypes(self, summary: Record) -> Display:
         genotypes = by_rank(self._of("genotypes", summary))
         columns = columns_of("across/genotypes", _GENOTYPES, genotypes, alike=True)
+        title = f"Genotypes over all trials ({summary['better']} is better)"
         notes = Column("note", ["" if genotype["tested"] == "true" else "untested" for genotype in genotypes], False)
-        return Display.of(f"Genotypes over all trials ({summary['better']} is better)", [*columns, notes])
+        return Display.of(title, [*columns, notes], _MEANINGS)
 
     def structures(self, summary: Record) -> Display:
         columns = "structure n_parameters deviance aic chosen"

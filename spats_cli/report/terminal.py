@@ -3,6 +3,7 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -14,7 +15,7 @@ from rich.text import Text
 
 from spats_cli.common.tables import FAILED, NOT_SCORED, OK, SKIPPED, STACKED
 from spats_cli.common.text import listing, natural, printable
-from spats_cli.report.concerns import STALE, Concern, Level, concerns, problem
+from spats_cli.report.concerns import STALE, Concern, Level, concerns, problem_parts
 from spats_cli.report.display import Display, display
 from spats_cli.report.trial_tables import TrialTables, headline
 from spats_cli.store.csvtext import Record
@@ -24,6 +25,8 @@ from spats_cli.store.stored import Stored
 log = logging.getLogger("spats")
 MOST_DRIFTS = 3
 MOST_RICH_ROWS = 500  # rich takes a millisecond for a row
+NARROWEST = 10  # characters, to which a column of names may be wrapped
+_CELL_STYLES = {FAILED: "red", "selected": "green"}
 _STYLES = {Level.FAILURE: "red", Level.WARNING: "yellow", Level.NOTE: "", Level.FINE: ""}
 
 
@@ -46,19 +49,26 @@ def print_table(shown: Display) -> None:
     if shown.title:
         say("")
         say(shown.title, "bold")
-    console, rows = _console(), [list(map(printable, row)) for row in shown.rows]
-    widths = [max(map(cell_len, column)) for column in zip(shown.headings, *rows, strict=True)]
-    if not console.is_terminal or len(rows) > MOST_RICH_ROWS:
-        print("\n".join(_aligned(row, widths, shown.is_number) for row in (shown.headings, *rows)))
-        return
+    headings, *rows = [list(map(printable, row)) for row in (shown.headings, *shown.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(headings, *rows, strict=True)]
+    if _console().is_terminal and len(rows) <= MOST_RICH_ROWS:
+        _print_rich(replace(shown, headings=headings, rows=rows), widths)
+    else:
+        print("\n".join(_aligned(row, widths, shown.is_number) for row in (headings, *rows)))
+    if shown.note:
+        say(shown.note, "dim")
+
+
+def _print_rich(shown: Display, widths: Sequence[int]) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading, is_number in zip(shown.headings, shown.is_number, strict=True):
         table.add_column(Text(heading), justify="right" if is_number else "left", no_wrap=is_number, overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(cell, "red" if cell == FAILED else "") for cell in row))
+    for row in shown.rows:
+        table.add_row(*(Text(cell, _CELL_STYLES.get(cell, "")) for cell in row))
     # Wrapping names is better than wrapping lines, until the numbers themselves would be cut.
-    needed = sum((width if whole else min(width, 10)) + 2 for width, whole in zip(widths, shown.is_number, strict=True))
-    console.width = max(console.width, needed)
+    least = (width if whole else min(width, NARROWEST) for width, whole in zip(widths, shown.is_number, strict=True))
+    console = _console()
+    console.width = max(console.width, sum(least) + 2 * len(widths))
     console.print(table)
 
 
@@ -69,14 +79,16 @@ def _aligned(row: Sequence[str], widths: Sequence[int], is_number: Sequence[bool
 
 
 def log_problems(summaries: Sequence[Mapping[str, Any]]) -> None:
-    """A problem that several traits of a trial share is told once."""
-    traits = defaultdict(list)
+    """A problem that several traits or trials share is told once, with the name of every trial."""
+    traits, trials = defaultdict(list), defaultdict(list)
     for row in summaries:
-        if message := problem(row):
-            traits[row["trial"], row["status"], message].append(row["trait"])
-    for (trial, status, message), own in traits.items():
+        for part in problem_parts(row):
+            traits[row["trial"], row["status"], part].append(row["trait"])
+    for (trial, status, part), own in traits.items():
+        trials[listing(own, 3), status, part].append(trial)
+    for (named, status, part), own in trials.items():
         level, outcome = logging.ERROR if status == FAILED else logging.WARNING, "" if status == OK else f" {status}"
-        log.log(level, "%s, %s%s: %s", trial, listing(own, 3), outcome, message)
+        log.log(level, "%s, %s%s: %s", ", ".join(own), named, outcome, part)
 
 
 def log_stale(summaries: Sequence[Record]) -> None:

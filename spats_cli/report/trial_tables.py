@@ -1,22 +1,20 @@
 """What the page and the terminal show of one trial."""
 
-from collections.abc import Mapping
-
-from spats_cli.common.tables import OK
-from spats_cli.report import concerns
+from spats_cli.common.tables import AUTO_CHOICE, OK
+from spats_cli.report import treatment_tables
 from spats_cli.report.display import Display, by_rank, display
 from spats_cli.store.csvtext import Record
 from spats_cli.store.stored import Stored
 
-_HEADLINE = """n n_genotypes mean heritability heritability_cullis cv_percent mean_sed lsd spatial_share efficiency
-    moran_i"""
+_HEADLINE = """n n_genotypes mean heritability heritability_cullis cv_percent mean_sed lsd dispersion spatial_share
+    efficiency moran_i"""
 _GENOTYPES = """rank genotype blup blup_se blue blue_se blup_response blue_response percent_of_checks vs_checks
     reliability raw_mean n_plots is_check note"""
-_FINDINGS = {"outliers": ("Outliers", "file line row col genotype observed fitted studentised action")}
-_DETAILS = {
+_LAYOUTS = {
+    "outliers": ("Outliers", "file line row col genotype observed fitted studentised action"),
     "variance_components": ("Variance components", "fit term estimate std_error at_boundary"),
     "effective_dimensions": ("Effective dimensions", "fit term effective model nominal ratio type"),
-    "wald_tests": ("Wald tests", "fit term df f_value p_value"),
+    "wald_tests": ("Wald tests", "fit term df df_error f_value p_value"),
 }
 
 
@@ -24,31 +22,48 @@ def headline(summary: Record) -> Display | None:
     return display("summary", "", _HEADLINE, [summary]) if summary["status"] == OK else None
 
 
+def _scale_remarks(summary: Record) -> list[str]:
+    if (link := summary["link"]) in ("", "identity"):
+        return []
+    return [f"Means, errors, LSDs and heritability are on the {link} scale, but for those marked as on the trait's."]
+
+
 class TrialTables:
     """One trial's stored tables, read once for all its traits."""
 
     def __init__(self, stored: Stored, trial: str) -> None:
-        self._records = {table: stored.by_trait(table, trial) for table in (*_FINDINGS, *_DETAILS, "genotypes", "fits")}
+        tables = (*_LAYOUTS, "genotypes", "fits", "means", "differences")
+        self._records = {table: stored.by_trait(table, trial) for table in tables}
 
     def _of(self, table: str, summary: Record) -> list[Record]:
         return self._records[table].get(summary["trait"], [])
 
-    def remarks(self, summary: Record) -> list[str]:
-        """The models, and the scale of the results."""
-        found = [f"Model: {fit['model']}." for fit in self._of("fits", summary)]
-        if summary["link"] not in ("", "identity"):
-            found.append(f"BLUEs, BLUPs and their errors are on the {summary['link']} scale.")
-        return found + concerns.remarks(summary)
+    def _display(self, table: str, summary: Record) -> Display:
+        return display(table, *_LAYOUTS[table], self._of(table, summary))
 
-    def _displays(self, tables: Mapping[str, tuple[str, str]], summary: Record) -> list[Display]:
-        return [display(table, *layout, self._of(table, summary)) for table, layout in tables.items()]
+    def remarks(self, summary: Record) -> list[str]:
+        """The models, why `auto` chose them, and the scale of the results."""
+        models = [fit["model"].partition(f"; {AUTO_CHOICE}") for fit in self._of("fits", summary)]
+        reasons = dict.fromkeys(reason for _, _, reason in models if reason)
+        found = [f"Model: {model}." for model, _, _ in models]
+        found += [f"The spatial model was {AUTO_CHOICE}{reason}." for reason in reasons]
+        return found + _scale_remarks(summary)
 
     def findings(self, summary: Record) -> list[Display]:
-        """What is read before the genotypes."""
-        return self._displays(_FINDINGS, summary)
+        """What is read before the genotypes: the treatments' effects, and the outliers."""
+        outliers = self._display("outliers", summary)
+        if not (means := self._of("means", summary)):
+            return [outliers]
+        return [
+            treatment_tables.analysis_of_variance(self._of("wald_tests", summary)),
+            treatment_tables.differences(self._of("differences", summary)),
+            *treatment_tables.means(means),
+            outliers,
+        ]
 
     def details(self, summary: Record) -> list[Display]:
-        return self._displays(_DETAILS, summary)
+        tests = [] if self._of("means", summary) else ["wald_tests"]
+        return [self._display(table, summary) for table in ("variance_components", "effective_dimensions", *tests)]
 
     def genotypes(self, summary: Record) -> Display | None:
         if not (records := self._of("genotypes", summary)):

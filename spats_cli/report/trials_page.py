@@ -13,7 +13,7 @@ from spats_cli.store.stored import Stored
 
 MOST_TRAITS_ACROSS = 6
 MOST_OPEN = 2
-_FIRST_FIGURES = {"map": "Field maps"}
+_FIRST_FIGURES = {"interaction": "Interaction plot", "map": "Field maps"}
 _LATER_FIGURES = {
     "top": "The best genotypes",
     "residuals": "Residual plots",

@@ -84,7 +84,7 @@ def stability(view: SeriesView) -> bytes | None:
     if blups is None or spreads is None:
         return None
     side = "left" if view.analysis.summary["better"] == "lower" else "right"
-    meaning = f"Good and steady genotypes are at the bottom {side}. Only those grown in two or more trials are shown."
+    meaning = f"Good and steady genotypes are at the bottom {side}. Each needs two trials."
     heading = view.heading("Performance and stability", meaning, view.scale_note)
     plot = _scatter(heading, padded(blups[np.isfinite(spreads)]), padded(spreads, np.zeros(1)))
     plot.cross(view.analysis.summary["mean"], 0)
