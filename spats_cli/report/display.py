@@ -1,15 +1,16 @@
 """Result tables as people read them, with the same headings and rounding on the page and in the terminal."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 from spats_cli.common.tables import FLAGS, is_text
 
 DIGITS = 4  # significant, unless a column has decimals of its own
 ERROR_DIGITS = 2  # of the standard errors, which set the decimals of their estimates
-ERRORS_READ = 50  # rows, to find their size
+CELLS_READ = 50  # of a column, to find the size of its values
 MOST_DECIMALS, LARGEST = 8, 1e12  # past which a number has an exponent
 
 _HEADINGS = {
@@ -117,42 +118,48 @@ def number(column: str, cell: Any, decimals: int | None = None) -> str:
     return rounded(float(cell), _DECIMALS.get(column, decimals))
 
 
-def _numbers(column: str, cells: list[Any], decimals: int | None) -> list[str]:
+def _numbers(column: str, cells: Sequence[Any], decimals: int | None) -> list[str]:
     decimals = _DECIMALS.get(column, decimals)
-    if decimals is None or decimals > MOST_DECIMALS or not all(isinstance(cell, str) for cell in cells[:1]):
+    if decimals is None or decimals > MOST_DECIMALS or column == "p_value" or not isinstance(cells[0], str):
         return [number(column, cell, decimals) for cell in cells]
-    # A season's genotype tables have half a million of these.
+    # A season's genotype tables have half a million of these, so they take the shortest way.
     form = f"z.{decimals}f"
-    return [cell and format(float(cell), form) for cell in cells]
+    return [cell and f"{float(cell):{form}}" for cell in cells]
 
 
-def _error_decimals(columns: Sequence[str], records: Sequence[Mapping[str, Any]]) -> int | None:
-    cells = [record.get(column) for column in _ERRORS.intersection(columns) for record in records[:ERRORS_READ]]
-    errors = [float(cell) for cell in cells if cell]
+def _sizes(cells: Iterable[Any]) -> list[float]:
+    return [abs(float(cell)) for cell in islice(filter(None, cells), CELLS_READ)]
+
+
+def _error_decimals(cells: Mapping[str, Sequence[Any]]) -> int | None:
+    errors = [size for name in _ERRORS.intersection(cells) for size in _sizes(cells[name])]
     return decimals_for(max(errors), ERROR_DIGITS) if errors else None
 
 
-def _alike_decimals(cells: Sequence[Any]) -> int | None:
+def _alike_decimals(cells: Sequence[Any]) -> int:
     """For values in one unit, which are easier to compare with the same decimals."""
-    values = [abs(float(cell)) for cell in cells if cell]
-    return 0 if all(value.is_integer() for value in values) else decimals_for(max(values), DIGITS)
+    is_whole = all(float(cell).is_integer() for cell in cells if cell)
+    return 0 if is_whole else decimals_for(max(_sizes(cells)), DIGITS)
+
+
+def _column(table: str, name: str, cells: Sequence[Any], error_decimals: int | None, alike: bool) -> Column:
+    heading = _HEADINGS.get(name, name.replace("_", " "))
+    if name in FLAGS:
+        return Column(heading, ["yes" if cell == "true" else "" for cell in cells], False)
+    if is_text(table, name) or name in _AS_WRITTEN:
+        return Column(heading, [cell or "" for cell in cells], not is_text(table, name))
+    if name in _IN_TRAIT_UNITS and error_decimals is not None:
+        return Column(heading, _numbers(name, cells, error_decimals))
+    decimals = _alike_decimals(cells) if alike and name not in _DEGREES_OF_FREEDOM else None
+    return Column(heading, _numbers(name, cells, decimals))
 
 
 def columns_of(table: str, names: str, records: Sequence[Mapping[str, Any]], alike: bool = False) -> list[Column]:
-    """`alike` says that all rows are of one trait, so that a column has one unit."""
-    error_decimals, found = _error_decimals(names.split(), records), []
-    for name in names.split():
-        cells, heading = [record.get(name) for record in records], _HEADINGS.get(name, name.replace("_", " "))
-        if name in FLAGS:
-            found.append(Column(heading, ["yes" if cell == "true" else "" for cell in cells], False))
-        elif is_text(table, name) or name in _AS_WRITTEN:
-            found.append(Column(heading, [cell or "" for cell in cells], not is_text(table, name)))
-        elif name in _IN_TRAIT_UNITS and error_decimals is not None:
-            found.append(Column(heading, _numbers(name, cells, error_decimals)))
-        else:
-            decimals = _alike_decimals(cells) if alike and name not in _DEGREES_OF_FREEDOM else None
-            found.append(Column(heading, _numbers(name, cells, decimals)))
-    return found
+    """Those that have values. `alike` says that all rows are of one trait, so that a column has one unit."""
+    cells = {name: [record.get(name) for record in records] for name in names.split()}
+    filled = {name: own for name, own in cells.items() if own.count("") < len(own)}
+    error_decimals = _error_decimals(filled)
+    return [_column(table, name, own, error_decimals, alike) for name, own in filled.items()]
 
 
 def display(table: str, title: str, names: str, records: Sequence[Mapping[str, Any]], alike: bool = False) -> Display:

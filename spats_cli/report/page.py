@@ -19,7 +19,7 @@ def _environment() -> Environment:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    environment.globals["number"] = number
+    environment.globals |= {"number": number, "zip": zip}
     environment.filters["file_name"] = lambda path: PureWindowsPath(path).name  # it parts at either kind of slash
     return environment
 
