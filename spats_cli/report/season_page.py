@@ -59,8 +59,8 @@ def _alerts(stored: Stored, results: Sequence[Result]) -> list[Concern]:
     for result in results:
         for concern in (concern for concern in result.concerns if concern.level > Level.NOTE):
             names[concern].append(series_tables.name(result.summary))
-    found = [Concern(Level.FAILURE, "", sentence(text)) for text in manifest.failures]
-    found += [Concern(Level.WARNING, "", sentence(text)) for text in manifest.losses]
+    found = [Concern(Level.FAILURE, "", sentence(text)) for text in getattr(manifest, "failures", [])]
+    found += [Concern(Level.WARNING, "", sentence(text)) for text in getattr(manifest, "losses", [])]
     found += [replace(concern, label=listing(own, 3)) for concern, own in names.items()]
     found += [Concern(Level.NOTE, "", sentence(text)) for text in manifest.warnings]
     return sorted(found, key=lambda concern: -concern.level)
