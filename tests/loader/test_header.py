@@ -1,0 +1,49 @@
+import pytest
+
+from spats_cli.loader.opening import open_file
+from tests.loader.support import HEADER, PLOTS, YIELDS, csv, dataset, plots_of, read, xlsx
+
+
+@pytest.mark.parametrize(
+    "captions",
+    [
+        [["", "", "", "", "t/ha"]],
+        [["-", "-", "-", "-", "(kg)"]],
+        [["Units", "", "", "", "dt ha-1"]],
+        [["", "", "", "", "1-9"]],
+        [["text", "no.", "no.", "no.", "Tonnen"]],
+        [["Sorte", "Wdh", "Reihe", "Spalte", "Ertrag"], ["", "", "", "", "dt/ha"]],
+    ],
+    ids=lambda captions: captions[0][-1],
+)
+def test_lines_of_units_are_left_out_with_a_note(captions):
+    found = dataset(csv(HEADER, *captions, *PLOTS))
+    assert plots_of(found).response.tolist() == YIELDS
+    assert "line" in found.notes[0] and "units" in found.notes[0]
+
+
+@pytest.mark.parametrize("first", [["G0", 1, 1, 1, "dead"], ["G0", "", "", "", "n/d"], ["New", "", "", "", "dead"]])
+def test_a_first_plot_with_a_bad_cell_is_not_taken_for_units(first):
+    assert "line 2, column 'yield'" in read(csv(HEADER, first, *PLOTS[1:])).fault
+
+
+def two_yields():
+    return [[*line, line[-1] / 2] for line in PLOTS]
+
+
+@pytest.mark.parametrize("names", [["fresh", "dry"], [2024, 2025]])
+def test_a_name_merged_over_two_columns_joins_the_names_beneath(names):
+    rows = [[*HEADER, None], [None] * 4 + names, *two_yields()]
+    book = xlsx({"A": rows}, merges=[(1, 1, 5, 6), *((1, 2, column, column) for column in range(1, 5))])
+    for content in (book, csv(*rows)):
+        assert read(content, traits=[f"yield {names[1]}"]).response.tolist() == [value / 2 for value in YIELDS]
+
+
+def test_two_columns_of_one_name_are_told_apart_by_the_line_above():
+    text = csv(["", "", "", "", "fresh", "dry"], [*HEADER, "yield"], *two_yields())
+    assert open_file("a.csv", text.encode()).sheet.header == [*HEADER[:4], "fresh yield", "dry yield"]
+
+
+def test_usual_names_under_a_group_stand_alone():
+    text = csv(["gen", "rep", "Position", "", "yield"], ["", "", "row", "col", "t/ha"], *PLOTS)
+    assert open_file("a.csv", text.encode()).sheet.header == HEADER
