@@ -1,5 +1,6 @@
 """The commands that come before a run."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,21 +8,30 @@ from typer import Argument, Option
 
 from spats_cli.cli.options import Overwrite, Quiet, Source, Traits, Trials
 from spats_cli.cli.shell import DONE, PROBLEM, finish, log, refuse_to_replace, reporting, write_files
+from spats_cli.common.files import one_file
 from spats_cli.common.tables import FAILED, NOT_SCORED
 
-Column = Annotated[str | None, Option(metavar="COLUMN", help="The column for this role.")]
+Column = Annotated[str | None, Option(metavar="COLUMN", help="The column for this role, or none.")]
+Columns = Annotated[
+    list[str] | None, Option(metavar="COLUMN", help="A column for this role, or none. May be repeated.")
+]
 
 
 def init(
-    data: Annotated[Path, Argument(metavar="DATA", help="A CSV or xlsx file of plots.")],
+    data: Annotated[Path, Argument(metavar="DATA", help="A table or workbook of plots.")],
     out: Annotated[Path | None, Option("--out", "-o", metavar="SPEC", help="Write here, and not to stdout.")] = None,
     layout: Annotated[Path | None, Option(metavar="FILE", help="A field layout, joined on the plot id.")] = None,
     sheet: Annotated[str, Option(metavar="NAME", help="The workbook's sheet.")] = "",
-    trial: Annotated[list[str] | None, Option(metavar="COLUMN", help="Names the trials. May be repeated.")] = None,
+    trial: Columns = None,
     genotype: Column = None,
     row: Column = None,
     col: Column = None,
     plot: Column = None,
+    replicate: Column = None,
+    block: Column = None,
+    treatment: Columns = None,
+    time: Annotated[str | None, Option(metavar="COLUMN", help="The date of scoring, or none.")] = None,
+    sample: Annotated[str | None, Option(metavar="COLUMN", help="Numbers the plants of a plot, or none.")] = None,
     force: Overwrite = False,
 ) -> None:
     """Write a commented spec for a data file."""
@@ -30,15 +40,20 @@ def init(
 
         refuse_to_replace([out] if out else [], force)
         names = {"genotype": genotype, "row": row, "col": col, "plot": plot}
-        given = {"trial": trial or []} | {role: [name] for role, name in names.items() if name}
-        text, warnings = propose(data, out.parent if out else Path(), layout, given, sheet)
+        names |= {"replicate": replicate, "block": block, "time": time, "sample": sample}
+        given = {"trial": trial or [], "treatment": treatment or []}
+        given |= {role: [name] for role, name in names.items() if name}
+        folder = out.parent if out else Path()
+        text, warnings = propose(one_file(data), folder, layout and one_file(layout), given, sheet)
         for warning in warnings:
             log.warning("%s", warning)
         if out:
             write_files({out: text})
             log.info("wrote %s. Review it, then use 'spats check' and 'spats run' on it", out)
         else:
-            print(text, end="")
+            # A spec is UTF-8, whatever the console's encoding.
+            sys.stdout.buffer.write(text.encode())
+            sys.stdout.buffer.flush()
 
 
 def check(source: Source, trial: Trials = None, trait: Traits = None, quiet: Quiet = False) -> None:

@@ -9,20 +9,20 @@ import yaml
 
 from spats_cli.common.text import printable
 
+Reasons = Mapping[tuple[str, ...], str]  # by the path of keys
+_NOT_IN_YAML = re.compile("[\\u2028\\u2029\\ufeff\\ufffe\\uffff]")
 _BARE = re.compile(r"[A-Za-z_][\w./-]*", re.A)
 _REMARKS = {
     "data": "a path, a glob or a list, relative to this file",
     "layout": "joined to the data on the plot id",
     "columns": "which column fills each role",
-    "exclude": "plots with these values are left out",
-    "repeats": "for a plot that was measured several times: mean, first or last",
     "traits": "where less is better, write {name: NAME, better: lower}",
     "trials": "these trials differ in design",
     "model.genotype": "both gives BLUEs and BLUPs; or fixed, random, none",
     "model.fixed": "factors, such as replicates; a:b is an interaction",
     "model.random": "row and col are the field's; add incomplete blocks",
     "model.checks": "fixed effects in the random fit, and the standard for vs_checks",
-    "model.spatial": "psanova, sap, sap_anova, additive, ar1 or none",
+    "model.spatial": "auto goes by the trial's size; or psanova, sap, sap_anova, additive, ar1, none",
 }
 
 
@@ -38,26 +38,38 @@ def _flow(value: Any) -> str:
     return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=1 << 20).strip()
 
 
-def _line(text: str, path: str) -> str:
-    return f"{text:<34} # {_REMARKS[path]}" if path in _REMARKS else text
+def _line(text: str, path: tuple[str, ...], reasons: Reasons) -> str:
+    remark = reasons.get(path) or _REMARKS.get(".".join(path))
+    return f"{text:<34} # {_one_line(remark)}" if remark else text
 
 
-def _lines(keys: Mapping[str, Any]) -> Iterator[str]:
+def _one_line(text: str) -> str:
+    """Without anything that YAML takes for the end of a comment, or refuses."""
+    return _NOT_IN_YAML.sub(" ", printable(text))
+
+
+def _lines(keys: Mapping[str, Any], reasons: Reasons) -> Iterator[str]:
+    follows_section = False
     for key, value in keys.items():
+        is_section = isinstance(value, Mapping | list)
+        if is_section or follows_section:
+            yield ""
+        follows_section = is_section
+        yield _line(f"{key}:" if is_section else f"{key}: {_flow(value)}", (key,), reasons)
         if isinstance(value, Mapping):
-            yield from ("", _line(f"{key}:", key))
-            yield from (_line(f"  {_flow(name)}: {_flow(item)}", f"{key}.{name}") for name, item in value.items())
+            yield from (_line(f"  {_flow(name)}: {_flow(item)}", (key, name), reasons) for name, item in value.items())
         elif isinstance(value, list):
-            yield from ("", _line(f"{key}:", key), *(f"  - {_flow(item)}" for item in value))
-        else:
-            yield _line(f"{key}: {_flow(value)}", key)
+            yield from (_line(f"  - {_flow(item)}", (key, str(item)), reasons) for item in value)
 
 
 def _comment(paragraphs: Sequence[str]) -> list[str]:
-    return [f"# {line}" for paragraph in paragraphs for line in textwrap.wrap(printable(paragraph), 110)]
+    return [f"# {line}" for paragraph in paragraphs for line in textwrap.wrap(_one_line(paragraph), 110)]
 
 
-def spec_text(keys: Mapping[str, Any], above: Sequence[str], below: Sequence[str] = ()) -> str:
-    """Empty keys are left out. `above` and `below` are comments."""
-    lines = [*_comment(above), *_lines({key: value for key, value in keys.items() if value}), "", *_comment(below)]
+def spec_text(
+    keys: Mapping[str, Any], above: Sequence[str], below: Sequence[str] = (), reasons: Reasons | None = None
+) -> str:
+    """Empty keys are left out. `above` and `below` are comments, and a key's reason stands beside it."""
+    filled = {key: value for key, value in keys.items() if value}
+    lines = [*_comment(above), *_lines(filled, reasons or {}), "", *_comment(below)]
     return "\n".join(lines).rstrip() + "\n"

@@ -59,7 +59,7 @@ def test_a_year_joins_the_trial_only_where_positions_repeat(tmp_path):
 
 
 def test_two_columns_for_a_role_are_asked_about(tmp_path):
-    PLOTS.assign(variety="x").to_csv(tmp_path / "plots.csv", index=False)
+    PLOTS.assign(variety=PLOTS["gen"].sample(frac=1, random_state=1).values).to_csv(tmp_path / "plots.csv", index=False)
     asked = spats("init", "plots.csv", "-o", "spec.yaml", cwd=tmp_path)
     assert asked.returncode == 2 and "'gen' or 'variety'" in asked.stderr and "--genotype" in asked.stderr
     assert not (tmp_path / "spec.yaml").exists()
@@ -83,7 +83,7 @@ def test_a_field_book_export_runs_from_its_spec_in_another_folder(tmp_path):
 
 def test_a_data_file_runs_without_a_spec_and_says_what_it_assumed(project):
     done = project.spats("run", "plots.csv", "--no-figures", "--trait", "y")
-    assert "assumed columns: trial 'site', genotype 'gen', row 'row', col 'col'" in done.stderr
+    assert "assumed columns.trial: site" in done.stderr
     assert project.table("summary")["trial"].tolist() == ["North", "South"]
 
 

@@ -1,0 +1,118 @@
+"""One column, and what its values are like on their own."""
+
+import re
+from functools import cached_property
+
+import numpy as np
+
+from spats_cli.common.arrays import Floats, Ints, Mask
+from spats_cli.common.plots import Labels
+from spats_cli.loader.numbers import NOT_A_NUMBER, NumberReader
+from spats_cli.survey.groups import Groups
+from spats_cli.survey.words import says
+
+SAMPLED_CELLS = 1000  # enough to tell numbers from text, without reading a long column whole
+_SERIAL = re.compile(r"(\D*?)[ _-]?(\d{1,6})")
+_ROMAN = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
+
+
+class Column:
+    """`cells` lack the codes for a missing value, and `written` are the cells as the file has them."""
+
+    def __init__(self, name: str, written: Labels, reader: NumberReader) -> None:
+        self.name, self.written, self.reader = name, written, reader
+
+    def on(self, lines: Ints | Mask) -> "Column":
+        return Column(self.name, self.written.take(lines), self.reader)
+
+    def says(self, *roles: str) -> int:
+        return max(says(self.name, role) for role in roles)
+
+    @cached_property
+    def cells(self) -> Labels:
+        return self.reader.labels(self.written)
+
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups.of(self.cells.codes)
+
+    @cached_property
+    def filled(self) -> Mask:
+        return self.cells.codes >= 0
+
+    @property
+    def count(self) -> int:
+        return len(self.cells.levels)
+
+    @cached_property
+    def _sample(self) -> Labels:
+        lines = np.flatnonzero(self.filled)
+        return self.cells.take(lines[:: len(lines) // SAMPLED_CELLS + 1])
+
+    @cached_property
+    def _sample_read(self) -> tuple[Floats, Labels]:
+        return self.reader.read(self._sample, self.name)
+
+    @cached_property
+    def is_date(self) -> bool:
+        return self.reader.holds_dates(self._sample)
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """By most of its cells, so that a trait with some bad ones fails aloud and is not passed over."""
+        values, faults = self._sample_read
+        words = np.array([*(NOT_A_NUMBER in fault for fault in faults.levels), False])[faults.codes]
+        return bool((~np.isnan(values) | (faults.codes >= 0)).sum() > 2 * words.sum())
+
+    @cached_property
+    def is_whole(self) -> bool:
+        values = self._sample_read[0]
+        return self.is_numeric and not self.is_date and not (values[~np.isnan(values)] % 1).any()
+
+    @property
+    def is_text(self) -> bool:
+        return not self.is_numeric and not self.is_date
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.reader.read(self.cells, self.name)[0]
+
+    @cached_property
+    def serials(self) -> Floats | None:
+        """The number of each line's level, if the levels are 1, 2, 3 or R1, R2, R3 or I, II, III or A, B, C."""
+        if self.is_whole:
+            return self.values
+        numbers = _serials(self.cells.levels) if self.is_text else None
+        return None if numbers is None else np.array([*numbers, np.nan])[self.cells.codes]
+
+    @cached_property
+    def is_counter(self) -> bool:
+        """Whether its levels count up in steps of one, but for a few jumps such as from 140 to 201."""
+        if self.serials is None:
+            return False
+        steps = np.diff(np.unique(self.serials[~np.isnan(self.serials)]))
+        return bool(len(steps) and (steps == 1).mean() >= 0.75)
+
+    @cached_property
+    def counts_from_one(self) -> bool:
+        return self.is_counter and self.serials is not None and bool(np.nanmin(self.serials) == 1)
+
+    @cached_property
+    def ranks(self) -> Ints:
+        """Each line's place among the levels in their order, or -1."""
+        numbers = self.values if self.is_numeric else self.serials
+        return self.cells.sorted().codes if numbers is None else Labels.of_numbers(numbers).codes
+
+
+def _serials(levels: tuple[str, ...]) -> list[int] | None:
+    if set(levels) <= set(_ROMAN):
+        return [_ROMAN.index(level) + 1 for level in levels]
+    if all(len(level) == 1 and level.isascii() and level.isalpha() for level in levels):
+        return [ord(level.upper()) - ord("A") + 1 for level in levels]
+    numbers, prefixes = [], set()
+    for level in levels:
+        if not (found := _SERIAL.fullmatch(level)):
+            return None
+        prefixes.add(found[1])
+        numbers.append(int(found[2]))
+    return numbers if len(prefixes) == 1 else None

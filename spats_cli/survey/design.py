@@ -1,0 +1,87 @@
+"""The roles that have been filled so far, each with its reason."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from spats_cli.common.arrays import Ints, Mask
+from spats_cli.common.errors import InputError
+from spats_cli.common.text import suggestion
+from spats_cli.loader.names import matching
+from spats_cli.survey.choice import Candidate
+from spats_cli.survey.column import Column
+from spats_cli.survey.groups import Groups
+from spats_cli.survey.words import has_ontology_id
+
+NONE = "none"  # given for a role, it says that no column has it
+_MARKS = ("sheet", "id")  # what the file's format says of a column, which leaves it free for a role
+CONTEXT = ("trial", "time", "trait")  # a plot has one line in each combination of these
+
+
+class Design:
+    """`given` names the columns that the user chose for some roles."""
+
+    def __init__(self, columns: Iterable[Column], given: Mapping[str, Sequence[str]]) -> None:
+        self.columns = {column.name: column for column in columns}
+        self.roles: dict[str, list[str]] = {}
+        self.reasons: dict[str, str] = {}
+        self.warnings: list[str] = []
+        self.settled = {role for role, names in given.items() if names}
+        self.has_grid = False  # whether the axes tell plots apart
+        self._groups: dict[tuple[str, ...], Groups] = {}
+        for role, names in given.items():
+            for name in names:
+                if name != NONE or name in self.columns:
+                    self.assign(role, self._named(name, role), "as given")
+
+    def _named(self, name: str, role: str) -> Column:
+        names = list(self.columns)
+        if not (found := matching(name, names)):
+            raise InputError(f"there is no column '{name}' for --{role}. {suggestion(name, names)}")
+        return self.columns[names[found[0]]]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())).written.codes)
+
+    def assign(self, role: str, column: Column, reason: str) -> None:
+        self.roles.setdefault(role, []).append(column.name)
+        earlier = self.reasons.get(role, reason)
+        self.reasons[role] = reason if earlier == reason else f"{earlier}; {reason}"
+
+    def accept(self, role: str, candidate: Candidate | None) -> bool:
+        if candidate:
+            self.assign(role, candidate.column, candidate.reason)
+        return candidate is not None
+
+    def is_open(self, role: str) -> bool:
+        return role not in self.settled and role not in self.roles
+
+    def all(self, *roles: str) -> list[Column]:
+        return [self.columns[name] for role in roles for name in self.roles.get(role, ())]
+
+    def one(self, role: str) -> Column | None:
+        return next(iter(self.all(role)), None)
+
+    def unused(self) -> list[Column]:
+        used = {name for role, names in self.roles.items() for name in names if role not in _MARKS}
+        return [column for name, column in self.columns.items() if name not in used and column.count]
+
+    def factors(self) -> list[Column]:
+        """The unused columns that could describe the design: they vary, and are not known to be traits."""
+        return [column for column in self.unused() if not has_ontology_id(column.name) and column.count > 1]
+
+    def groups(self, *roles: str) -> Groups:
+        """The combinations of these roles' columns."""
+        names = tuple(column.name for column in self.all(*roles))
+        if names not in self._groups:
+            self._groups[names] = Groups.whole(len(self)).by(*(self.columns[name].groups for name in names))
+        return self._groups[names]
+
+    def axes(self) -> list[Ints]:
+        """Each line's rank along the axes, if they tell where it lies."""
+        return [column.ranks for column in self.all("row", "col")] if self.has_grid else []
+
+    def keep(self, lines: Mask) -> None:
+        if not lines.all():
+            self.columns = {name: column.on(np.flatnonzero(lines)) for name, column in self.columns.items()}
+            self._groups = {}

@@ -1,0 +1,86 @@
+"""Plots that hold no candidate: fillers, borders and discarded plots, which are left out, and checks."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from spats_cli.common.plots import Labels
+from spats_cli.loader.names import bare
+from spats_cli.survey.column import Column
+from spats_cli.survey.design import Design
+from spats_cli.survey.words import CLEAR
+
+MOST_CHECKS = 12  # more genotypes with extra plots are the repeated entries of a partly replicated design
+SURE_CHECK = 8  # times the usual number of plots, which no repeated entry has
+MOST_CHECK_SHARE = 0.2  # of the genotypes, for the same reason
+_FILLER = re.compile(
+    r"(fill(er)?s?|borders?|buffer|guard[ _-]?(row|plot)|blank|empty|dummy|bordure|bordadura|borde|relleno|f[uü]ller"
+    r"|rand|discard)([\W_]*(plot|row))?[\W_]*\d*|(filler|border)[\W_].*",
+    re.I,
+)
+_UNWANTED = re.compile(r"(plot|is)?(discard|filler|border)")
+_YES = re.compile(r"yes|y|true|1|x|discard(ed)?|filler|border", re.I)
+_CHECK_WORD = re.compile(r"(local )?(check|control|standard|testigo|t[eé]moin|testemunha)( entry|s)?", re.I)
+_CHECK_MARK = re.compile(r"c|y|yes|true|x|ch(ec)?k[\W_]*\d*|[1-9]\d*", re.I)
+
+
+def unwanted(design: Design) -> dict[str, list[str]]:
+    """For `exclude`: the columns, and their values, that mark a minority of plots as no part of the trial."""
+    found = {}
+    for column in [*design.all("genotype"), *design.factors(), *_lone_marks(design)]:
+        pattern: re.Pattern[str] | None
+        if _UNWANTED.match(bare(column.name)):
+            pattern = _YES
+        elif column.is_text and (column.count <= 5 or column in design.all("genotype")):
+            pattern = _FILLER if column.says("note") < CLEAR else None
+        else:
+            pattern = None
+        levels = [level for level in column.cells.levels if pattern and pattern.fullmatch(level)]
+        if levels and column.cells.matches(levels).mean() < 0.6:
+            found[column.name] = sorted(levels)
+    return found
+
+
+def _lone_marks(design: Design) -> list[Column]:
+    return [column for column in design.unused() if column.count == 1]
+
+
+def marked_checks(design: Design) -> dict[str, Any]:
+    """The column and values that mark checks, if they mark a minority of the plots."""
+    genotype = design.one("genotype")
+    for column in sorted(design.unused(), key=lambda each: -each.says("check")) if genotype else ():
+        if column.count > 100 or (column.count > 4 and not column.says("check")):
+            continue
+        is_named = column.says("check") == CLEAR or bare(column.name) in ("control", "localcheckyesnoblank")
+        levels = column.cells.sorted().levels
+        values = [each for each in levels if _CHECK_WORD.fullmatch(each) or (is_named and _CHECK_MARK.fullmatch(each))]
+        marked = column.cells.matches(values)
+        if not 0 < marked.mean() < 0.5 or (column.is_whole and _marks_repeated_entries(column, values, design)):
+            continue
+        if is_named or design.groups("trial", "genotype").fixes(column.groups):
+            return {"column": column.name, "value": values}
+    return {}
+
+
+def _marks_repeated_entries(column: Column, values: list[str], design: Design) -> bool:
+    """A partly replicated field book numbers every entry that has a second plot."""
+    entries = design.groups("trial", "genotype")
+    marked = np.zeros(entries.count, dtype=bool)
+    marked[entries.codes[column.cells.matches(values)]] = True
+    if marked.all() or np.median(entries.sizes[~marked]) > 1:
+        return False
+    each_trial = marked.sum() / design.groups("trial").count
+    return bool(each_trial > MOST_CHECKS or (each_trial > 4 and np.median(entries.sizes[marked]) <= 3))
+
+
+def repeated_checks(genotype: Labels) -> list[str]:
+    """The few genotypes of a trial that have far more plots than the rest."""
+    if not genotype.levels:
+        return []
+    counts = genotype.counts()
+    extra = counts >= max(3 * np.median(counts), 4)
+    if extra.sum() > MOST_CHECKS:
+        extra &= counts >= SURE_CHECK * np.median(counts)
+    is_few = extra.sum() <= MOST_CHECK_SHARE * len(counts)
+    return sorted(genotype.levels[level] for level in np.flatnonzero(extra)) if is_few else []

@@ -1,0 +1,115 @@
+"""The model's terms for one trial, from how its genotypes, treatments, replicates and blocks really lie."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from spats_cli.common.arrays import Ints, Mask
+from spats_cli.spec.model import AXES
+from spats_cli.survey.column import Column
+from spats_cli.survey.design import Design
+from spats_cli.survey.entries import repeated_checks
+from spats_cli.survey.groups import Groups, lie_together
+
+MOST_STRATIFIED_FACTORS = 4  # the combinations of more are not searched for whole plots
+
+
+class Trial:
+    """`lines` are one for each of its plots, and `scored` says which of the file's lines have a value."""
+
+    def __init__(self, design: Design, lines: Ints, scored: Mask) -> None:
+        self.design, self.lines, self.scored = design, lines, scored
+
+    def _groups(self, *columns: Column) -> Groups:
+        return Groups.whole(len(self.lines)).by(*(column.groups.on(self.lines) for column in columns))
+
+    def _varying(self, *roles: str) -> list[Column]:
+        """The roles' columns that are filled in here, with more than one level."""
+        scored = self.lines[self.scored[self.lines]]
+        lines = scored if scored.size else self.lines
+        filled = [column for column in self.design.all(*roles) if column.filled[lines].mean() > 0.9]
+        return [column for column in filled if np.ptp(column.cells.codes[lines][column.filled[lines]])]
+
+    def terms(self) -> dict[str, Any]:
+        replicate = self._replicate()
+        blocks = self._blocks(replicate)
+        return {
+            "treatments": [column.name for column in self._varying("treatment")],
+            "fixed": [replicate.name] if replicate else [],
+            "random": [*AXES, *blocks, *(self.whole_plots(replicate) if replicate else [])],
+            "checks": self._checks(),
+        }
+
+    def _replicate(self) -> Column | None:
+        """The column whose levels hold at least half of the entries each, as real replicates do."""
+        entries = [self._groups(column) for column in self._varying("genotype", "treatment")]
+        for column in self._varying("replicate", "block") if entries else ():
+            known = column.filled[self.lines]
+            parts = self._groups(column).on(known)
+            held = [np.bincount(parts.by(each.on(known)).one_value(parts)).min() / each.count for each in entries]
+            is_split = all(parts.gain(each.on(known)) > 0.2 for each in entries)
+            if min(held) >= 0.5 and is_split:
+                return column
+        return None
+
+    def _blocks(self, replicate: Column | None) -> list[str]:
+        """Incomplete blocks, unless they are the rows, the columns or the replicates over again."""
+        parts = [column for column in self._varying("replicate", "block") if column is not replicate]
+        if not parts or (parts[-1] not in self.design.all("block") and not self._varying("treatment")):
+            return []
+        columns = [replicate, parts[-1]] if replicate else parts if self._varying("treatment") else parts[-1:]
+        blocks = self._groups(*columns)
+        others = [self._groups(column) for column in (*self.design.all(*AXES), *filter(None, [replicate]))]
+        if blocks.mean_size < 2 or any(blocks.is_same(other) for other in others):
+            return []
+        return [":".join(column.name for column in columns)]
+
+    def whole_plots(self, replicate: Column) -> list[str]:
+        """A term for each combination of factors whose levels lie in patches: whole plots, strips and their cells."""
+        factors = self._varying("genotype", "treatment")
+        if len(factors) > MOST_STRATIFIED_FACTORS:
+            return []
+        taken = [self._groups(replicate, *self.design.all("block"))]
+        terms = []
+        for size in range(1, len(factors) + 1):
+            for columns in combinations(factors, size):
+                patches = self._groups(replicate, *columns)
+                if not any(map(patches.is_same, taken)) and self._are_patches(columns, factors, replicate):
+                    taken.append(patches)
+                    terms.append(":".join(column.name for column in (replicate, *columns)))
+        return terms
+
+    def _are_patches(self, columns: tuple[Column, ...], factors: list[Column], replicate: Column) -> bool:
+        levels, replicates = self._groups(*columns), self._groups(replicate)
+        if self.design.has_grid:
+            return lie_together(levels, replicates, [ranks[self.lines] for ranks in self.design.axes()])
+        if any(self._numbers(column, levels, replicates) for column in self.design.all("plot") + self.design.unused()):
+            return True
+        # Without coordinates the plots' order shows the field, unless the file was sorted.
+        plot = self.design.one("plot")
+        order = np.lexsort((plot.ranks[self.lines] if plot else self.lines, replicates.codes))
+        patches = replicates.by(levels).on(order)
+        inner = self._groups(*(column for column in factors if column not in columns)).on(order)
+        if not patches.in_runs or patches.mean_size < 2:
+            return False
+        return _is_randomised(levels.on(order), replicates.on(order)) and _is_randomised(inner, patches)
+
+    def _numbers(self, column: Column, levels: Groups, replicates: Groups) -> bool:
+        """Whether a column such as 'mainplot' numbers these patches."""
+        patches = replicates.by(levels)
+        if not column.says("plot", "whole plot") or patches.mean_size < 2:
+            return False
+        return patches.is_same(replicates.by(self._groups(column)))
+
+    def _checks(self) -> list[str]:
+        genotype = self.design.one("genotype")
+        return repeated_checks(genotype.cells.take(self.lines[self.scored[self.lines]])) if genotype else []
+
+
+def _is_randomised(levels: Groups, within: Groups) -> bool:
+    """Whether the levels come in different orders in the groups of `within`, as they do not in a sorted file."""
+    firsts = np.sort(np.unique(within.by(levels).codes, return_index=True)[1])
+    same_group = np.diff(within.codes[firsts]) == 0
+    steps = set(zip(levels.codes[firsts[:-1]][same_group], levels.codes[firsts[1:]][same_group], strict=True))
+    return any((after, before) in steps for before, after in steps) or len(steps) > 2 * levels.count
