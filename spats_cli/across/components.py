@@ -74,7 +74,7 @@ def _own_rows(fit: SeriesFit, number: int, root: Floats, at_boundary: Mask) -> I
     layout, roots = trial.fit.layout, jacobian @ root
     names = list(layout.names)
     names[trial.specific] = "genotype[other]" if fit.structure.specific_is_remainder else "genotype:trial"
-    last = [] if trial.fit.sample.model.spatial.lacks_nugget else [layout.residual]
+    last = [layout.residual] if trial.has_nugget else []
     for place in (*range(layout.residual), *range(layout.residual + 1, len(names)), *last):
         # A variance that shares its columns, as in SAP, has no effective dimension at infinity either.
         is_small = place <= layout.residual and not _is_fading(fit, number, place)

@@ -8,6 +8,7 @@ from scipy.linalg import LinAlgError
 
 from spats_cli.across import starts
 from spats_cli.across.panel import Panel
+from spats_cli.across.rival_surfaces import better_surfaces
 from spats_cli.across.size import FACTORS
 from spats_cli.across.structures import Structure
 from spats_cli.solver.joint.descent import Goal, Optimum, descend
@@ -73,12 +74,15 @@ class Search:
 
     def fit(self, name: str, below: Candidate | None = None) -> Candidate:
         structure = Structure(name, self.panel)
-        first, further = starts.from_single_trials(structure), _further_starts(structure)
+        first = starts.from_single_trials(structure, below.optimum.parameters.own if below else None)
+        further = _further_starts(structure)
         best = self._descend(structure, next(first))
         if below and (further or best.deviance > below.optimum.deviance or not best.converged):
             best = self._better(structure, best, starts.from_below(structure, below.optimum.parameters))
         for start in islice(self._rivals(structure, first, best), max(further, not best.converged)):
             best = self._better(structure, best, start)
+        if resurfaced := better_surfaces(structure, best.parameters):
+            best = self._better(structure, best, resurfaced)
         return Candidate(structure, best)
 
     def named(self, name: str) -> Candidate:

@@ -9,6 +9,7 @@ from spats_cli.across.panel import Panel
 from spats_cli.across.structures import Structure
 from spats_cli.common.arrays import Floats
 from spats_cli.inference.predictions import baselines
+from spats_cli.model.scales import to_trait_scale
 from spats_cli.solver.joint.point import JointPoint
 
 
@@ -61,4 +62,4 @@ class SeriesFit:
         return self.panel.trials[0].scale_name
 
     def on_trait_scale(self, values: Floats) -> Floats:
-        return self.panel.trials[0].fit.family.mean(values)
+        return to_trait_scale(self.panel.trials[0].fit.sample.model, values)

@@ -53,9 +53,9 @@ def _rough_starts(structure: Structure) -> list[RoughFactors]:
     return [RoughFactors(np.full((len(loadings), 1), np.sqrt(common)), specific)]
 
 
-def from_single_trials(structure: Structure) -> Iterator[Parameters]:
-    """The most promising first."""
-    own = [trial.parameters for trial in structure.panel.trials]
+def from_single_trials(structure: Structure, own: list[Floats] | None = None) -> Iterator[Parameters]:
+    """The most promising first. `own` replaces the trials' own variances with those of an earlier joint fit."""
+    own = own or [trial.parameters for trial in structure.panel.trials]
     roughs = _rough_starts(structure)
     for share in KINSHIP_SHARES if structure.panel.relatives else (1.0,):
         for rough in roughs:

@@ -77,7 +77,7 @@ class Structure:
         layout, residual = trial.fit.layout, trial.fit.layout.residual
         kinds = [Kind.VARIANCE] * residual + [Kind.RESIDUAL] + [Kind.CORRELATION] * (len(layout.names) - residual - 1)
         ties: list[Tie] = [(kind, (number, place)) for place, kind in enumerate(kinds)]
-        if trial.fit.scale_is_known or trial.fit.sample.model.spatial.lacks_nugget:
+        if trial.fit.scale_is_known or not trial.has_nugget:
             ties[residual] = None
         if not self.estimates_specific(number):
             ties[trial.specific] = None

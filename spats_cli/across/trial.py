@@ -10,11 +10,12 @@ from spats_cli.common.plots import Labels, Plots
 from spats_cli.inference.fitted_model import Fit, fit_model
 from spats_cli.inference.strategy import Fitter
 from spats_cli.model.builder import GENOTYPE, Structure, build, build_surface, check_mask
+from spats_cli.model.scales import scale_name
 from spats_cli.model.screening import NothingToFit, Sample, screen
 from spats_cli.model.separation import without_extreme_levels
 from spats_cli.solver.equations import Equations
 from spats_cli.solver.joint.member import least_residual_variance
-from spats_cli.solver.reml import Method, estimate
+from spats_cli.solver.reml import Estimate, Method, estimate
 from spats_cli.spec.model import Settings
 
 
@@ -38,7 +39,11 @@ class Trial:
 
     @property
     def scale_name(self) -> str:
-        return self.fit.family.link_name
+        return scale_name(self.fit.sample.model)
+
+    @property
+    def has_nugget(self) -> bool:
+        return not self.fit.sample.model.spatial.lacks_nugget
 
     @property
     def specific(self) -> int:
@@ -47,11 +52,15 @@ class Trial:
 
     @property
     def parameters(self) -> Floats:
-        """Those of its own fit, with variances in the trait's units."""
-        parameters = self.fit.solution.parameters.copy()
+        """Those of its own fit."""
+        return self.in_trait_units(self.fit.estimate)
+
+    def in_trait_units(self, found: Estimate) -> Floats:
+        """The single-trial solver has ratios to the residual variance, where the joint one has variances."""
+        parameters = found.solution.parameters.copy()
         residual, least = self.fit.layout.residual, least_residual_variance(self.equations)
-        parameters[: residual + 1] *= self.fit.scale
-        parameters[residual] = least if self.fit.sample.model.spatial.lacks_nugget else max(parameters[residual], least)
+        parameters[: residual + 1] *= found.scale
+        parameters[residual] = max(parameters[residual], least) if self.has_nugget else least
         return parameters
 
 

@@ -26,7 +26,7 @@ def correlation_table(fit: SeriesFit) -> Table:
 
 def _residual_variances(fit: SeriesFit) -> list[float]:
     return [
-        0.0 if trial.fit.sample.model.spatial.lacks_nugget else evidence.scale
+        evidence.scale if trial.has_nugget else 0.0
         for trial, evidence in zip(fit.panel.trials, fit.point.evidence, strict=True)
     ]
 

@@ -16,6 +16,8 @@ class DenseSeries:
         self.own = [Dense(plots[plots["site"] == trial], model, "random") for trial in self.trials]
         components = results.variance_components.set_index(["trial", "term"])["estimate"]
         self.theta = [components[trial].drop(list(GENETIC), errors="ignore").to_dict() for trial in self.trials]
+        held = model["spatial"].get("rho")
+        self.held = {"rho(row)": held, "rho(col)": held} if held else {}
         self.loadings = results.trials.filter(like="loading_").to_numpy()
         self.specific = results.trials["specific_variance"].to_numpy()
         self.other = components[self.trials[0]].get("genotype[other]", 0.0) * (len(self.trials) > 1)
@@ -35,7 +37,7 @@ class DenseSeries:
 
     def nongenetic(self):
         pairs = zip(self.own, self.theta, strict=True)
-        return block_diag(*(own.covariance(theta | {"genotype": 0.0}) for own, theta in pairs))
+        return block_diag(*(own.covariance(theta | self.held | {"genotype": 0.0}) for own, theta in pairs))
 
     def covariance(self):
         return self.nongenetic() + self.z @ self.genetic() @ self.z.T

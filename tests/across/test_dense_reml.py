@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from spats_cli.across import search
 from spats_cli.solver import layout
 from tests.across.dense import DenseSeries
 from tests.across.support import PLAIN, Analysed, marker_kinship, season
@@ -23,6 +24,7 @@ CASES = {
     "psanova": ("diagonal", 3, {"random": ["row"], "spatial": {"type": "psanova", **SEGMENTS}}, None),
     "sap": ("compound", 2, {"random": [], "spatial": {"type": "sap", **SEGMENTS}}, None),
     "ar1": ("compound", 3, {"random": [], "spatial": {"type": "ar1"}}, None),
+    "ar1 with held correlations": ("compound", 3, {"random": [], "spatial": {"type": "ar1", "rho": 0.8}}, None),
     "ar1 without a nugget": ("compound", 2, {"random": [], "spatial": {"type": "ar1", "nugget": False}}, None),
     "weights and covariates": ("diagonal", 3, ROWS | {"weights": "stand", "covariates": ["stand"]}, None),
     "kinship in one trial": ("compound", 1, ROWS, KINSHIP),
@@ -119,10 +121,19 @@ def test_errors_of_variances_come_from_the_dense_average_information():
     assert_allclose(first[["genotype", "genotype:trial", "row", "residual"]], errors[:4], rtol=1e-3)
 
 
-def test_a_banded_surface_gives_the_results_of_a_dense_one(monkeypatch):
-    model = {"random": [], "spatial": {"type": "psanova", "segments": 6, "nest": 1}}
-    dense = Analysed(season(2, 2), "compound", model)
+def test_a_surface_leaves_its_own_trials_optimum_for_one_that_suits_the_series(monkeypatch):
+    plots, model = season(16, 3), CASES["psanova"][2]
+    best = DenseSeries(plots, model, Analysed(plots, "compound", model))
+    monkeypatch.setattr(search, "better_surfaces", lambda structure, parameters: None)
+    nearest = DenseSeries(plots, model, Analysed(plots, "compound", model))
+    assert best.deviance() < nearest.deviance() - 1
+
+
+def test_a_surface_in_the_solvers_band_is_at_an_optimum_of_the_dense_deviance(monkeypatch):
     monkeypatch.setattr(layout, "BAND_PENALTY", 0.0)
-    banded = Analysed(season(2, 2), "compound", model)
-    assert banded.fits["deviance"].item() == pytest.approx(dense.fits["deviance"].item(), abs=5e-3)
-    assert_allclose(banded.genotypes["blup_effect"], dense.genotypes["blup_effect"], atol=5e-3)
+    plots, model = season(2, 2), {"random": [], "spatial": {"type": "psanova", "nest": 1, **SEGMENTS}}
+    results = Analysed(plots, "compound", model, control={"tolerance": 1e-5})
+    dense = DenseSeries(plots, model, results)
+    deviance = dense.deviance()
+    assert results.fits["deviance"].item() == pytest.approx(deviance, abs=2e-3)
+    assert min(dense.deviance() for _ in dense.neighbours("compound")) > deviance - 1e-3

@@ -62,6 +62,13 @@ def test_counts_enter_on_the_log_scale():
     assert slope == pytest.approx(1, abs=0.2)
 
 
+def test_a_transformed_trait_is_fitted_on_its_scale_and_given_back_on_the_traits():
+    plots = season(4)
+    plain = Analysed(plots).genotypes
+    logged = Analysed(plots.assign(y=np.exp(plots["y"])), model=PLAIN | {"transform": "log"}).genotypes
+    assert_allclose(np.log(logged["blup_response"]), plain["blup"], atol=1e-3)
+
+
 def test_loadings_lie_on_principal_axes_with_a_positive_sum():
     loadings = Analysed(season(4, 5), "fa2").trials[["loading_1", "loading_2"]].to_numpy()
     products = loadings.T @ loadings
