@@ -67,3 +67,9 @@ MAIZE = Trial(
     traits=("Grain Yield [bu/A]", "Plant Height [cm]", "Ear Height [cm]", "Grain Moisture [%]"),
     roles=("Pedigree", "Range", "Pass", "Field-Location"),
 )
+BESAG = Trial(
+    "besag.met",
+    SHARED / "reference_models/across_fa1/data.csv",
+    Plan(genotypes=64, replicates=3, sites=6),
+    roles=("gen", "row", "col", "county"),
+)

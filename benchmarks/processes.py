@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import psutil
 
+SPATS = (sys.executable, "-m", "spats_cli")
 PEERS = Path(__file__).with_name("peers.R")
 SAMPLE_EVERY = 0.05  # seconds
 
@@ -23,6 +25,10 @@ class Run:
 
     def __str__(self) -> str:
         return f"{self.seconds:.3g} s, {self.megabytes:.0f} MB"
+
+
+def growth(small: Run, big: Run) -> str:
+    return f"{big.seconds / small.seconds:.1f}× the time, {big.megabytes / small.megabytes:.1f}× the memory"
 
 
 def _resident(process: psutil.Process) -> int:
@@ -60,9 +66,6 @@ def peer_version(package: str) -> str:
     return subprocess.run(["Rscript", PEERS, "has", package], capture_output=True, text=True, check=False).stdout
 
 
-def peer(*arguments: object, threads: int, memory: bool = True) -> Run:
-    return timed("Rscript", PEERS, *arguments, threads=threads, memory=memory)
-
-
-def thread_counts() -> list[int]:
-    return sorted({1, min(os.cpu_count() or 1, 8)})
+def peer(*arguments: object, memory: bool = True) -> Run:
+    """On one thread, as each fit of spats is."""
+    return timed("Rscript", PEERS, *arguments, threads=1, memory=memory)
