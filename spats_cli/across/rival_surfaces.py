@@ -1,6 +1,6 @@
 """Other optima of a trial's own variances, given what the rest of the series says of its genotypes.
 
-A PS-ANOVA likelihood often has several maxima, and the best one of a trial alone need not be the best one in the series.
+A PS-ANOVA likelihood often has several maxima, and the best of a trial alone need not be the best in the series.
 The single-trial search finds them cheaply, on the trial less the genotype effects that the other trials predict.
 """
 

@@ -15,6 +15,7 @@ from spats_cli.model.screening import NothingToFit, Sample, screen
 from spats_cli.model.separation import without_extreme_levels
 from spats_cli.solver.equations import Equations
 from spats_cli.solver.joint.member import least_residual_variance
+from spats_cli.solver.joint.quadratic import lift_to_floor
 from spats_cli.solver.reml import Estimate, Method, estimate
 from spats_cli.spec.model import Settings
 
@@ -61,6 +62,8 @@ class Trial:
         residual, least = self.fit.layout.residual, least_residual_variance(self.equations)
         parameters[: residual + 1] *= found.scale
         parameters[residual] = max(parameters[residual], least) if self.has_nugget else least
+        if self.fit.layout.prior:
+            parameters[residual - 1] *= lift_to_floor(found.solution.slopes.effective[residual - 1])
         return parameters
 
 

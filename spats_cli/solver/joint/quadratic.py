@@ -19,6 +19,12 @@ LONGEST_STEP = 2.5
 LONGEST_CORRELATION_STEP = 0.8
 RIDGE = 1e-6  # on a unit diagonal. Rotating the factors changes nothing, so the Hessian is singular without it
 MOST_BOUND_ROUNDS = 15
+MOST_LIFT = 100.0  # from a single model's floor to this one
+
+
+def lift_to_floor(effective: float) -> float:
+    """The factor for a banded term's starting variance. Below the floor its slope is mostly rounding error."""
+    return FLOOR / float(np.clip(effective, FLOOR / MOST_LIFT, FLOOR))
 
 
 @dataclass(frozen=True)

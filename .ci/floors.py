@@ -1,0 +1,9 @@
+"""Prints the lowest version that pyproject.toml allows of each dependency, as constraints for pip."""
+
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+extras = project["optional-dependencies"]
+for requirement in (*project["dependencies"], *extras["cluster"], *extras["plink"]):
+    print(requirement.replace(">=", "=="))
