@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from spats_cli.common.arrays import Floats, level_means
-from spats_cli.model.geometry import lattice
+from spats_cli.model.geometry import is_placed, lattice
 from spats_cli.spec.model import AXES
 
 LONGEST_LAG = 20
@@ -39,7 +39,7 @@ def moran(positions: Mapping[str, Floats], residuals: Floats) -> float:
     if not positions:
         return np.nan
     cells = _Cells(positions, residuals)
-    if 2 * len(cells.keys) <= len(residuals):
+    if 2 * len(cells.keys) <= is_placed(positions, len(residuals)).sum():
         return np.nan
     first, second = cells.pairs((0, 1), (1, 0)) - cells.values.mean()
     return float((first * second).mean() / cells.values.var()) if first.size and cells.values.var() else np.nan

@@ -8,6 +8,7 @@ from spats_cli.common.arrays import Floats, Ints, Mask, level_means
 from spats_cli.common.tables import Table
 from spats_cli.inference.residuals import PlotValues
 from spats_cli.model.geometry import lags
+from spats_cli.model.spatial.unplaced import UNPLACED
 from spats_cli.spec.model import AXES
 
 WIDEST_GAP = 12  # cells; a wider one, as a mistyped coordinate makes, is drawn at this width
@@ -20,7 +21,7 @@ class Raster:
     """One cell for each plot position. `centres` holds the coordinates of the cells on each axis."""
 
     def __init__(self, positions: Mapping[str, Floats], extent: Mapping[str, Floats], n: int) -> None:
-        self.distinct = [extent.get(axis, positions.get(axis, np.ones(1))[:1]) for axis in AXES]
+        self.distinct = [extent.get(axis, np.unique(positions.get(axis, np.ones(1)))[:1]) for axis in AXES]
         self.steps: list[Floats] = [np.append(0.0, np.minimum(lags(at), WIDEST_GAP).cumsum()) for at in self.distinct]
         cells = np.prod([steps[-1] + 1 for steps in self.steps])
         if cells > max(EMPTIEST * n, 20_000):
@@ -59,7 +60,7 @@ def surface_parts(values: PlotValues, raster: Raster) -> dict[str, Floats]:
     fit, (rows, cols, inside) = values.fit, raster.fine()
     parts = {POLYNOMIAL: np.where(inside, -values.trend_level, np.nan)}
     for component in fit.structure.surface.components:
-        if component.name in fit.layout.places:
+        if component.name in fit.layout.places and component.name != UNPLACED:
             grid = component.on_grid(fit.layout.raw_coefficients(component.name, fit.solution.coefficients), rows, cols)
             name = POLYNOMIAL if component.is_fixed else component.name
             parts[name] = parts.get(name, 0.0) + np.where(inside, grid, np.nan)

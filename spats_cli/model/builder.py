@@ -14,6 +14,7 @@ from spats_cli.common.text import listing
 from spats_cli.model import spatial
 from spats_cli.model.fixed import FEWEST_DEGREES_OF_FREEDOM, INTERCEPT, Candidate, FixedPart, build_fixed
 from spats_cli.model.screening import Sample
+from spats_cli.model.spatial import unplaced
 from spats_cli.model.spatial.component import Component
 from spats_cli.solver.layout import Layout
 from spats_cli.solver.terms import RESIDUAL, Basis, Term
@@ -59,6 +60,8 @@ def build_surface(sample: Sample, rivals: Sequence[Spatial] = ()) -> Surface:
     for number, rival in enumerate(rivals):
         fixed = [component for component in spatial.components(rival, sample.extent) if component.is_fixed]
         components += [replace(component, name=f"{component.name}#{number}") for component in fixed]
+    if components:
+        components += unplaced.components(sample.plots.positions, n)
     return Surface(components, [component.term(sample.plots.positions, n) for component in components])
 
 

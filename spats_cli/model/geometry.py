@@ -1,8 +1,10 @@
 """Plot positions as steps on a lattice, whatever their units."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from spats_cli.common.arrays import Floats, Ints
+from spats_cli.common.arrays import Floats, Ints, Mask
 
 
 def plot_step(distinct: Floats) -> float:
@@ -30,3 +32,22 @@ def strays(positions: Floats) -> Floats:
     low, high = np.repeat(distinct, counts)[[len(positions) // 10, -1 - len(positions) // 10]]
     reach = 4 * (high - low) + 10 * plot_step(distinct)
     return distinct[(distinct < low - reach) | (distinct > high + reach)]
+
+
+def groups(*columns: Floats | Ints) -> Ints:
+    """A number from 0 for each combination of values. A plot with a NaN is alone in its group."""
+    group = np.zeros(len(columns[0]), dtype=np.intp)
+    for column in columns:
+        codes = np.unique(column, return_inverse=True, equal_nan=False)[1]
+        group = np.unique(group * len(column) + codes, return_inverse=True)[1]
+    return group
+
+
+def is_shared(group: Ints) -> Mask:
+    """For each plot, whether another is in its group."""
+    return np.bincount(group)[group] > 1
+
+
+def is_placed(positions: Mapping[str, Floats], n: int) -> Mask:
+    """For each plot, whether it has a position on every axis."""
+    return ~np.isnan(sum(positions.values(), np.zeros(n)))

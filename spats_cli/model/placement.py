@@ -1,15 +1,23 @@
-"""Where the plots lie in the field, and what to do when their coordinates cannot all be right."""
+"""Where the plots lie in the field. `positions: repair` mends coordinates that cannot all be right, and says how."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from spats_cli.common.arrays import Floats, Ints, Mask, level_means
-from spats_cli.common.errors import FitError
-from spats_cli.common.plots import Labels, Plots
-from spats_cli.common.text import listing
-from spats_cli.model.geometry import strays
+from spats_cli.common.arrays import Floats, Ints, Mask
+from spats_cli.common.plots import Plots
+from spats_cli.common.text import counted, listing
+from spats_cli.model import restarts, snapping
+from spats_cli.model.duplicates import averaged
+from spats_cli.model.geometry import groups, is_placed, is_shared, strays
+from spats_cli.model.moving import axes_in, moved, unplaced, with_unknown_levels
 from spats_cli.spec.model import AXES, Model
+
+FEWEST_PLACED = 0.5  # of the scored plots; a surface needs more than this
+FEWEST_TO_SNAP = 8  # plots
+FULLEST_CELLS = 3  # plots in a square cell; more means that they lie along a line, as when both axes are plot numbers
+NOT_USED = "too few plots have a position of their own, so the coordinates were not used and there is no surface"
+STILL_COUNT = "such plots count for their genotypes, but not for the surface"
 
 
 def field_extent(plots: Plots, notes: list[str]) -> dict[str, Floats]:
@@ -17,54 +25,140 @@ def field_extent(plots: Plots, notes: list[str]) -> dict[str, Floats]:
     for axis, positions in plots.positions.items():
         known = positions[~np.isnan(positions)]
         extent[axis] = np.unique(known)
-        if (far := strays(known)).size:
-            values, where = listing([f"{value:g}" for value in far]), plots.where(np.isin(positions, far))
-            notes.append(f"{axis} {values} ({where}) lies far outside the field: correct it if it is mistyped")
+        if far := _far_outside(plots, axis):
+            notes.append(f"{far[1]}: correct it if it is mistyped")
     return extent
 
 
-def resolve_duplicates(plots: Plots, model: Model, rule: str, notes: list[str]) -> Plots:
-    uses_positions = model.spatial.type != "none" or set(AXES) & set(model.fixed + model.random)
-    if len(plots.positions) < 2 or not len(plots) or not (uses_positions or rule == "average"):
-        return plots
-    rows, cols = (np.unique(plots.positions[axis], return_inverse=True, equal_nan=False)[1] for axis in AXES)
-    _, cell, counts = np.unique(rows * len(plots) + cols, return_inverse=True, return_counts=True)
-    shared = counts[cell] > 1
-    if not shared.any():
-        return plots
-    if rule == "fail":
-        first = np.flatnonzero(cell == cell[shared.argmax()])
-        row, col = (plots.positions[axis][first[0]] for axis in AXES)
-        raise FitError(
-            f"{plots.where(first)}: duplicate position, row {row:g} and col {col:g}; {shared.sum()} plots share "
-            f"positions in all. {_likely_cause(plots, cell, shared)}. Or set 'duplicates' to keep or average"
-        )
-    if model.spatial.lacks_nugget and rule == "keep":
-        raise FitError(f"{plots.where(shared)}: plots that share a position need a nugget. Set nugget: true")
-    if rule == "keep":
-        notes.append(f"{shared.sum()} plots share their position with another, and were kept")
-        return plots
-    # Only records of one genotype are averaged: a mean over two would belong to neither.
-    key = cell * (len(plots) + 1) + (plots.genotype.codes if plots.genotype else 0)
-    _, first, group = np.unique(key, return_index=True, return_inverse=True)
-    notes.append(f"records with one position and genotype were averaged, which leaves {len(first)} of {len(plots)}")
-    if len(first) > len(counts):
-        notes.append("different genotypes share a position, and were kept apart")
-    numbers = {name: level_means(group, values, len(first)) for name, values in plots.numbers.items()}
-    averaged = replace(plots.take(first), response=level_means(group, plots.response, len(first)), numbers=numbers)
-    return averaged.take(np.argsort(first))
+def repair(plots: Plots, model: Model, duplicates: str | None, notes: list[str]) -> tuple[Plots, Model]:
+    """No scored plot is lost. A `duplicates` rule that the spec gives is left to deal with shared positions."""
+    plots = _without_empty_axes(plots)
+    if not plots.positions:
+        return plots, model
+    found: list[str] = []
+    if (missing := _is_scored(plots) & ~_is_placed(plots)).any():
+        found.append(f"no position is given for {_named(plots, missing)}")
+    plots = _unplace_strays(plots, found)
+    mended, mended_model, done = plots, model, list[str]()
+    if len(plots.positions) == 2:
+        may_share = duplicates in (None, "keep") and not model.spatial.lacks_nugget
+        mended, on_grid = _snap(plots, may_share, done, found)
+        if on_grid and not duplicates:
+            mended, mended_model = _separate_replicates(mended, model, done)
+            mended = _unplace_clashes(mended, model, found)
+            mended = _average_repeats(mended, model, done)
+    if _is_placed(mended)[_is_scored(mended)].mean() <= FEWEST_PLACED:
+        notes += [*found, NOT_USED]
+        return _without_coordinates(plots, model)
+    notes += done + [f"{fault}: {STILL_COUNT}" for fault in found]
+    return with_unknown_levels(mended, mended_model), mended_model
 
 
-def _likely_cause(plots: Plots, cell: Ints, shared: Mask) -> str:
-    def separates(labels: Labels) -> bool:
-        return len(np.unique(cell * (len(plots) + 1) + labels.codes)) >= len(cell) - shared.sum() / 10
+def _is_scored(plots: Plots) -> Mask:
+    return ~np.isnan(plots.response)
 
-    if shared.mean() < 0.2:
-        return "A coordinate is probably mistyped, or a plot was entered twice: correct it"
-    for name, labels in {**plots.blocks, **plots.factors}.items():
-        if name not in AXES and len(labels.levels) < len(plots) / 4 and separates(labels):
-            return f"The coordinates seem to restart in each '{name}': number them across the whole field"
-    return (
-        "The coordinates may restart in each replicate, or the file holds several trials: "
-        "number them across the whole field, or name columns.trial"
+
+def _is_placed(plots: Plots) -> Mask:
+    return is_placed(plots.positions, len(plots))
+
+
+def _named(plots: Plots, which: Mask) -> str:
+    return f"{counted(int(which.sum()), 'plot')} ({plots.where(which)})"
+
+
+def _without_empty_axes(plots: Plots) -> Plots:
+    """A trial with rows and hardly any columns still has a trend along its rows."""
+    known = {axis: (~np.isnan(at[_is_scored(plots)])).mean() for axis, at in plots.positions.items()}
+    kept = [axis for axis in known if known[axis] > FEWEST_PLACED] or [axis for axis in known if known[axis]]
+    return replace(plots, positions={axis: plots.positions[axis] for axis in kept})
+
+
+def _without_coordinates(plots: Plots, model: Model) -> tuple[Plots, Model]:
+    terms = {key: [t for t in getattr(model, key) if not axes_in(t)] for key in ("fixed", "random", "covariates")}
+    return replace(plots, positions={}), model.model_copy(update=terms)
+
+
+def _far_outside(plots: Plots, axis: str) -> tuple[Mask, str] | None:
+    """The plots whose position on this axis is probably mistyped, and a sentence about them."""
+    positions = plots.positions[axis]
+    if not (far := strays(positions[~np.isnan(positions)])).size:
+        return None
+    which = np.isin(positions, far)
+    return which, f"{axis} {listing([f'{value:g}' for value in far])} ({plots.where(which)}) lies far outside the field"
+
+
+def _unplace_strays(plots: Plots, found: list[str]) -> Plots:
+    """One far position would squeeze the real field into a corner of the surface."""
+    for axis in plots.positions:
+        if far := _far_outside(plots, axis):
+            plots = unplaced(plots, far[0])
+            found.append(far[1])
+    return plots
+
+
+def _snap(plots: Plots, may_share: bool, done: list[str], found: list[str]) -> tuple[Plots, bool]:
+    """Surveyed positions on their grid, and whether they have one. On a made-up grid, some plots share a cell."""
+    placed = _is_placed(plots)
+    given = np.column_stack([plots.positions[axis][placed] for axis in AXES])
+    if len(np.unique(given, axis=0)) < FEWEST_TO_SNAP:
+        return plots, True
+    points, note, on_grid = snapping.snapped(given), "surveyed positions were snapped to a grid", True
+    if (numbered := snapping.turned(given, rival=points)) is not None:
+        points, note = numbered, "surveyed positions lie at an angle to their axes, and were numbered on a grid"
+    elif may_share and not snapping.is_grid(points):
+        points, note, on_grid = snapping.coarsened(given), "the positions lie on no grid, so were put on one", False
+    elif np.array_equal(points, given):
+        return plots, True
+    if not on_grid and len(points) > FULLEST_CELLS * len(np.unique(points, axis=0)):
+        found.append("the positions do not cover a field: check that they are rows and columns")
+        return unplaced(plots, placed), False
+    rows, cols = (len(np.unique(at)) for at in points.T)
+    done.append(f"{note} of {counted(rows, 'row')} and {counted(cols, 'column')}")
+    positions = np.full((len(plots), 2), np.nan)
+    positions[placed] = points
+    return moved(plots, dict(zip(AXES, positions.T.copy(), strict=True))), on_grid
+
+
+def _separate_replicates(plots: Plots, model: Model, done: list[str]) -> tuple[Plots, Model]:
+    if not (factor := restarts.restarting_factor(plots, _is_scored(plots) & _is_placed(plots))):
+        return plots, model
+    name, parts = factor
+    cell = _cells(plots)
+    example = plots.where(cell == cell[is_shared(cell).argmax()])
+    plots, axis = restarts.set_apart(plots, parts)
+    done.append(
+        f"the coordinates restart in each {name} (as at {example}), so each has its own part of the surface, "
+        f"with '{axis}' renumbered to set them apart"
     )
+    return restarts.with_own_levels(plots, model, name, parts)
+
+
+def _cells(plots: Plots) -> Ints:
+    """Plots that share a position share a number. One that is not scored is in nobody's way."""
+    return groups(*(np.where(_is_scored(plots), at, np.nan) for at in plots.positions.values()))
+
+
+def _unplace_clashes(plots: Plots, model: Model, found: list[str]) -> Plots:
+    """Nothing tells which of two plots is in the wrong place, so both lose it. Records of one plot keep theirs."""
+    cell = _cells(plots)
+    if not (clashes := is_shared(cell)).any():
+        return plots
+    if plots.genotype and not model.spatial.lacks_nugget:
+        plot = groups(cell, plots.genotype.codes, *(labels.codes for labels in plots.blocks.values()))
+        clashes = np.bincount(cell)[cell] > np.bincount(plot)[plot]
+    if clashes.any():
+        found.append(f"{_named(plots, clashes)} share a position with another")
+    return unplaced(plots, clashes)
+
+
+def _average_repeats(plots: Plots, model: Model, done: list[str]) -> Plots:
+    """A plot that was entered twice, or sampled twice, is still one plot."""
+    record = groups(_cells(plots), *(labels.codes for labels in plots.factors.values()))
+    if not (repeats := is_shared(record)).any():
+        return plots
+    said = f"{counted(int(repeats.sum()), 'record')} ({plots.where(repeats)}) repeat a position and its genotype"
+    if model.family != "gaussian":
+        done.append(f"{said}, and were kept, as a mean of counts is no count")
+        return plots
+    done.append(f"{said}, and were averaged")
+    return averaged(plots, record)

@@ -11,7 +11,10 @@ from spats_cli.common.plots import Plots
 from spats_cli.common.tables import NOT_SCORED
 from spats_cli.common.text import counted, listing
 from spats_cli.model import auto
-from spats_cli.model.placement import field_extent, resolve_duplicates
+from spats_cli.model.duplicates import resolve_duplicates
+from spats_cli.model.geometry import is_placed
+from spats_cli.model.moving import uses_positions
+from spats_cli.model.placement import NOT_USED, field_extent, repair
 from spats_cli.model.scales import TRANSFORMS
 from spats_cli.spec.model import AXES, Model, Settings
 
@@ -65,13 +68,18 @@ def screen(plots: Plots, settings: Settings, replicated_elsewhere: bool = False)
     if not scored.any():
         raise NothingToFit(NOT_SCORED)
     notes = list(plots.notes)
-    plots, model = _drop_unrecorded(plots, scored, settings.model, notes)
+    model, repairs = settings.model, settings.positions == "repair"
+    if repairs and uses_positions(model):
+        plots, model = repair(plots, model, settings.duplicates, notes)
+        scored = ~np.isnan(plots.response)
+    plots, model = _drop_unrecorded(plots, scored, model, notes)
     extent = field_extent(plots, notes)
-    usable = scored & _complete(plots, scored, model, notes)
+    usable = scored & _complete(plots, scored, model, notes, needs_position=not repairs)
     left_out = int(scored.sum() - usable.sum())
     plots = plots.take(usable)
     _check_values(plots, model)
-    plots = resolve_duplicates(plots, model, settings.duplicates or "fail", notes)
+    if settings.duplicates or not repairs:
+        plots = resolve_duplicates(plots, model, settings.duplicates or "fail", notes)
     if len(plots) < FEWEST_PLOTS:
         few = f"too few plots: {len(plots)} can be used, and a fit needs {FEWEST_PLOTS}"
         raise FitError("; ".join([few, *notes])) if left_out else NothingToFit(few)
@@ -123,10 +131,10 @@ def _drop_unrecorded(plots: Plots, scored: Mask, model: Model, notes: list[str])
     return replace(plots, positions=positions), _without(model, absent)
 
 
-def _complete(plots: Plots, scored: Mask, model: Model, notes: list[str]) -> Mask:
+def _complete(plots: Plots, scored: Mask, model: Model, notes: list[str], needs_position: bool) -> Mask:
     gaps: list[tuple[str, Mask]] = []
-    if model.spatial.type != "none":
-        gaps += [("coordinates", np.isnan(sum(plots.positions.values(), np.zeros(len(plots)))))]
+    if needs_position and model.spatial.type != "none":
+        gaps.append(("coordinates", ~is_placed(plots.positions, len(plots))))
     if model.genotype != "none" and plots.genotype:
         gaps.append(("a genotype", plots.genotype.codes < 0))
     gaps += [(f"'{term}'", plots.factors[term].codes < 0) for term in model.fixed + model.random]
@@ -210,7 +218,8 @@ def _carry_surface(plots: Plots, model: Model, extent: Mapping[str, Floats], not
     if extent:
         notes.append(f"the plots differ in {next(iter(extent))} only, so the spatial model is one-dimensional")
         return model
-    notes.append("the plots have no coordinates, so there is no spatial correction")
+    if NOT_USED not in notes:
+        notes.append("the plots have no coordinates, so there is no spatial correction")
     if model.spatial.type == "auto":
         return model
     return model.model_copy(update={"spatial": model.spatial.model_copy(update={"type": "none"})})

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from spats_cli.common.arrays import Floats, Ints
+from spats_cli.model.geometry import is_placed
 from spats_cli.model.splines import BSplines, Penalty, difference_penalty
 from spats_cli.solver.terms import BandedPrior, Basis, Term
 from spats_cli.spec.model import Axis, Spatial
@@ -34,7 +35,7 @@ class Margin:
 
     def on_plots(self, positions: Floats | None, n: int) -> tuple[Ints, Floats]:
         place = np.zeros(n, dtype=np.intp) if positions is None else np.searchsorted(self.distinct, positions)
-        return self.on_field[0][place], self.on_field[1][place]
+        return self.on_field[0].take(place, axis=0, mode="clip"), self.on_field[1].take(place, axis=0, mode="clip")
 
     def raw(self, positions: Floats) -> Floats:
         return Basis(*self.at(positions), self.raw_width).dense()
@@ -43,6 +44,9 @@ class Margin:
     def mean_squares(self) -> Floats:
         assert self.rotation is not None
         return ((Basis(*self.on_field, self.raw_width).dense() @ self.rotation) ** 2).mean(axis=0)
+
+
+CONSTANT = Margin(lambda at: (np.zeros((len(at), 1), dtype=np.intp), np.ones((len(at), 1))), 1, None, np.zeros(1))
 
 
 class FieldAxis:
@@ -117,6 +121,7 @@ class Component:
         )
         index = (row_index[:, :, None] * self.col.raw_width + col_index[:, None, :]).reshape(n, -1)
         values = (row_values[:, :, None] * col_values[:, None, :]).reshape(n, -1)
+        values[~is_placed(positions, n)] = 0.0
         raw_width = self.row.raw_width * self.col.raw_width
         if not self.penalties or self.row.rotation is None or self.col.rotation is None:
             return Term(self.name, Basis(index, values, raw_width), banded=self.banded)
