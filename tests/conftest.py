@@ -4,7 +4,7 @@ from spats_cli.common.blas import ask_for_one_thread
 
 ask_for_one_thread()
 
-from tests.support import SHARED, Project  # noqa: E402
+from tests.support import SHARED, Project, spats_here  # noqa: E402
 
 
 @pytest.fixture
@@ -18,3 +18,9 @@ def shared():
 def project(tmp_path):
     """A folder with two small trials and their spec."""
     return Project(tmp_path)
+
+
+@pytest.fixture
+def quick(tmp_path):
+    """The same project, whose commands run in this process."""
+    return Project(tmp_path, spats_here)

@@ -2,15 +2,24 @@
 
 import hashlib
 import json
+import logging
 import os
+import signal
 import subprocess
 import sys
 import time
+from contextlib import chdir, nullcontext
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import yaml
+from typer.testing import CliRunner
+
+from spats_cli.batch.workers.choice import Workers
+from spats_cli.batch.workers.jobs import Lost
+from spats_cli.cli.app import app
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("SPATS_SHARED", ROOT.parent / "shared"))
@@ -47,6 +56,34 @@ def spats(*arguments, cwd=None, **options):
     return done
 
 
+class Inline:
+    """Stands in for the worker processes. Jobs whose keys are `doomed` end as if their worker was killed."""
+
+    def __init__(self, doomed=()):
+        self.doomed, self.keys = doomed, []
+
+    def results(self, jobs, listener):
+        for job in jobs:
+            self.keys.append(job.key)
+            yield job, Lost("the worker process was killed") if job.key in self.doomed else job.run(listener)
+
+
+def spats_here(*arguments, cwd=None, executor=None):
+    """As `spats`, but in this process, which saves over a second of imports. `fitted` lists the jobs' keys."""
+    executor = executor or Inline()
+    with (
+        chdir(cwd or "."),
+        mock.patch.object(Workers, "start", lambda self: nullcontext(executor)),
+        mock.patch.object(signal, "signal"),
+        mock.patch.multiple(logging.getLogger("spats"), handlers=[], propagate=True),
+    ):
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    done = subprocess.CompletedProcess(arguments, result.exit_code, result.stdout, result.stderr)
+    done.fitted = executor.keys
+    assert "spats has a fault" not in done.stderr, done.stderr
+    return done
+
+
 def read_table(path):
     return pd.read_csv(path, dtype={"trial": str, "trait": str, "genotype": str}, keep_default_na=False, na_values=[""])
 
@@ -65,8 +102,10 @@ def wait_for(condition, seconds=60):
 
 
 class Project:
-    def __init__(self, folder):
-        self.folder, self.out = folder, folder / "results"
+    """Two small trials and their spec. `command` is `spats` or `spats_here`."""
+
+    def __init__(self, folder, command=spats):
+        self.folder, self.out, self.command = folder, folder / "results", command
         sites = [field(seed, 6, 8, 2).assign(site=site) for seed, site in enumerate(("North", "South"))]
         self.plots = pd.concat(sites, ignore_index=True)
         self.spec = {"data": "plots.csv", "columns": {"trial": "site"}, "traits": ["y", "count"]}
@@ -84,7 +123,7 @@ class Project:
         self.save()
 
     def spats(self, *arguments, status=0, **options):
-        done = spats(*arguments, cwd=self.folder, **options)
+        done = self.command(*arguments, cwd=self.folder, **options)
         assert done.returncode == status, done.stdout + done.stderr
         return done
 

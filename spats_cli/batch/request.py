@@ -8,28 +8,35 @@ from pathlib import Path
 
 from spats_cli.common import limits
 from spats_cli.common.errors import InputError
-from spats_cli.common.files import read_bytes
+from spats_cli.common.files import one_file, read_bytes
 from spats_cli.common.text import suggestion
 from spats_cli.common.version import program
 from spats_cli.loader.names import matching
-from spats_cli.store.manifest import checksum
+from spats_cli.store.checksums import checksum, with_lf
 
 log = logging.getLogger("spats")
 FIGURE_LEVELS = ("none", "map", "all")
+_DATA_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".gz")
 
 
-def announce(assumptions: list[str], warnings: list[str]) -> None:
+def announce(assumptions: Sequence[str], warnings: Sequence[str]) -> None:
     for assumption in assumptions:
         log.info("assumed %s", assumption)
     for warning in warnings:
         log.warning("%s", warning)
 
 
+def _at_any_time(name: str, known: Sequence[str]) -> list[int]:
+    """ndvi picks ndvi@2025-06-02 and its other dates."""
+    return matching(name, [each.rpartition("@")[0] for each in known]) if name else []
+
+
 def chosen(option: str, wanted: Sequence[str], known: Sequence[str]) -> list[str]:
     """The known names that a command-line option picks; all of them if it is not given."""
     picked = set()
     for name in wanted:
-        if not (found := matching(name, known)):
+        found = matching(name, known) + (_at_any_time(name, known) if option == "trait" else [])
+        if not found:
             raise InputError(f"--{option} {name}: there is no such {option}. {suggestion(name, known)}")
         picked.update(found)
     return [name for number, name in enumerate(known) if number in picked or not wanted]
@@ -53,14 +60,17 @@ class Request:
         force: bool = False,
     ) -> "Request":
         """From a command's options, which are None where they are not given."""
-        return cls(source, tuple(trials or ()), tuple(traits or ()), figures, force)
+        return cls(one_file(source), tuple(trials or ()), tuple(traits or ()), figures, force)
 
     @property
     def is_spec(self) -> bool:
-        suffix = self.source.suffix.lower()
-        return suffix not in (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls")
+        return self.source.suffix.lower() not in _DATA_SUFFIXES
+
+    @property
+    def is_partial(self) -> bool:
+        return bool(self.trials or self.traits)
 
     def digest(self) -> str:
         """With the data files' checksums, this decides everything about a run's results."""
-        text = checksum(read_bytes(self.source, limits.SPEC_BYTES)) if self.is_spec else self.source.name
+        text = checksum(with_lf(read_bytes(self.source, limits.SPEC_BYTES))) if self.is_spec else self.source.name
         return checksum(json.dumps([program(), text, self.trials, self.traits, self.figures]).encode())

@@ -1,63 +1,89 @@
 """A spec with its data, and the trials and traits that were asked for."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
 
 from spats_cli.batch.request import Request, announce, chosen
 from spats_cli.batch.tasks import Task
 from spats_cli.common.files import read_files
 from spats_cli.loader.dataset import Dataset
+from spats_cli.selection.criteria import check_names
 from spats_cli.spec.reader import SpecFile, read_spec
-from spats_cli.spec.schema import Spec
-from spats_cli.store.manifest import checksum
+from spats_cli.spec.schema import Spec, Trait
+from spats_cli.store.checksums import checksum
 from spats_cli.survey.survey import assume
+
+
+def _read_data(source: SpecFile) -> tuple[Dataset, dict[str, str]]:
+    """With the checksums of the very bytes that were read."""
+    inputs: dict[str, str] = {}
+    unreadable: dict[str, str] = {}
+
+    def recorded(files: Iterable[tuple[str, bytes]]) -> Iterator[tuple[str, bytes]]:
+        for name, content in files:
+            inputs[name] = checksum(content)
+            yield name, content
+
+    data = recorded(read_files(source.spec.data, source.folder, unreadable))
+    layouts = recorded(read_files(source.spec.layout, source.folder))
+    return Dataset.read(source, data, layouts, unreadable), inputs
 
 
 @dataclass(frozen=True)
 class Study:
     source: SpecFile
     dataset: Dataset
-    inputs: dict[str, str]  # checksums of the very bytes that were read
-    assumptions: list[str]
     trials: list[str]
     traits: list[str]
-    figures: str
+    figures: str = "none"
+    inputs: dict[str, str] = field(default_factory=dict)  # file → checksum
+    assumptions: list[str] = field(default_factory=list)
 
     @classmethod
-    def load(cls, request: Request) -> "Study":
-        source, assumptions = (read_spec(request.source), []) if request.is_spec else assume(request.source)
-        spec, inputs = source.spec, {}
-
-        def recorded(patterns: Sequence[str]) -> Iterator[tuple[str, bytes]]:
-            for name, content in read_files(patterns, source.folder):
-                inputs[name] = checksum(content)
-                yield name, content
-
-        dataset = Dataset.read(source, recorded(spec.data), recorded(spec.layout))
+    def load(cls, request: Request, source: SpecFile | None = None) -> "Study":
+        """`source` stands in for the spec that the request names or implies."""
+        assumptions: list[str] = []
+        if not source:
+            source, assumptions = (read_spec(request.source), []) if request.is_spec else assume(request.source)
+        dataset, inputs = _read_data(source)
+        known_traits = [trait.name for trait in dataset.traits]
+        check_names(source, known_traits)
         trials = chosen("trial", request.trials, list(dataset.trials))
-        traits = chosen("trait", request.traits, [trait.name for trait in dataset.traits])
-        if assumptions and spec.model.genotype == "none":
-            dataset.notes.append("no column has a usual name for genotypes, so none are fitted. Name it in a spec")
+        traits = chosen("trait", request.traits, known_traits)
         announce(assumptions, dataset.notes)
-        return cls(source, dataset, inputs, assumptions, trials, traits, request.figures or spec.output.figures)
+        return cls(source, dataset, trials, traits, request.figures or source.spec.output.figures, inputs, assumptions)
 
     @property
     def spec(self) -> Spec:
         return self.source.spec
 
+    @cached_property
+    def _wanted(self) -> tuple[set[str], set[str]]:
+        return set(self.trials), set(self.traits)
+
+    def wants(self, trial: str, trait: str) -> bool:
+        trials, traits = self._wanted
+        return trial in trials and trait in traits
+
     def largest_first(self) -> list[str]:
         """A large fit that started last would keep the other workers idle."""
         return sorted(self.dataset.trials, key=lambda trial: -len(self.dataset.trials[trial]))
 
+    def task(self, trial: str, trait: Trait) -> Task:
+        settings = self.spec.settings(trial, trait).with_figures(self.figures)
+        return Task(self.dataset.plots(trial, trait.name, settings.model), settings)
+
     def tasks(self, trial: str) -> Iterator[Task]:
         """For every trait in the spec."""
-        for trait in self.dataset.traits:
-            settings = self.spec.settings(trial, trait).with_figures(self.figures)
-            yield Task(self.dataset.plots(trial, trait.name, settings.model), settings)
+        return (self.task(trial, trait) for trait in self.dataset.traits_of(trial))
 
-    def wants(self, trial: str, trait: str) -> bool:
-        return trial in self.trials and trait in self.traits
+    def wanted_traits(self, trial: str) -> list[Trait]:
+        return [trait for trait in self.dataset.traits_of(trial) if self.wants(trial, trait.name)]
+
+    def wanted_keys(self) -> list[tuple[str, str]]:
+        """Trial and trait, in the order of the tables."""
+        return [(trial, trait.name) for trial in self.trials for trait in self.wanted_traits(trial)]
 
     def wanted_tasks(self) -> Iterator[Task]:
-        for trial in filter(set(self.trials).__contains__, self.largest_first()):
-            yield from (task for task in self.tasks(trial) if task.plots.trait in self.traits)
+        return (self.task(trial, trait) for trial in self.largest_first() for trait in self.wanted_traits(trial))

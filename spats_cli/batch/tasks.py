@@ -1,20 +1,22 @@
 """The work on one trait of one trial: what goes to a worker, and what comes back."""
 
-import hashlib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
-from spats_cli.batch.workers.jobs import Job, Lost
-from spats_cli.common.plots import Labels, Plots
+from spats_cli.batch.fingerprints import digest
+from spats_cli.batch.workers.jobs import Job, Lost, attempt
+from spats_cli.common.plots import Plots
 from spats_cli.common.tables import FAILED, Row, from_rows
 from spats_cli.common.version import program
 from spats_cli.spec.model import Settings
 from spats_cli.store import csvtext
+from spats_cli.store.manifest import Entry
 
 _PLACE = ("line", "file")
+_NOT_NUMBERS = {"output": {"figures", "workbook"}}
 
 
 @dataclass(frozen=True)
@@ -24,24 +26,21 @@ class Outcome:
     summary: Row
     tables: dict[str, str]  # CSV lines
     images: dict[str, bytes] = field(default_factory=dict)  # PNGs by kind
-    trouble: Lost | None = None
+    lost_fit: Lost | None = None
+    lost_figures: Lost | None = None
 
+    @classmethod
+    def rendered(cls, key: tuple[str, str], tables: Mapping[str, Any], summary: Row, escape: bool) -> "Outcome":
+        return cls(summary, {name: csvtext.render(name, *key, parts, escape) for name, parts in tables.items()})
 
-def _chunks(value: Any) -> Iterator[bytes]:
-    if isinstance(value, Labels):
-        yield from _chunks({"codes": value.codes, "levels": value.levels})
-    elif isinstance(value, Mapping):
-        for key, item in value.items():
-            yield repr(key).encode()
-            yield from _chunks(item)
-    elif isinstance(value, np.ndarray):
-        yield np.where(np.isnan(value), np.inf, value).astype("<f8").tobytes()
-    else:
-        yield ascii(value).encode()
+    @property
+    def wants_retry(self) -> bool:
+        return bool(self.lost_fit or self.lost_figures)
 
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(b"\0".join(_chunks(value))).hexdigest()[:32]
+    def with_figures(self, draw: Callable[[], dict[str, bytes]]) -> "Outcome":
+        """Figures that cannot be drawn do not cost the numbers."""
+        images = attempt(draw)
+        return replace(self, lost_figures=images) if isinstance(images, Lost) else replace(self, images=images)
 
 
 @dataclass(frozen=True)
@@ -49,17 +48,23 @@ class Task:
     plots: Plots
     settings: Settings
 
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.plots.trial, self.plots.trait
+
     def fingerprint(self) -> str:
         """Of all that decides the numbers. Line numbers do not, and move whenever another trial grows."""
         data = {each.name: getattr(self.plots, each.name) for each in fields(Plots) if each.name not in _PLACE}
-        settings = self.settings.with_figures("none").model_dump_json()
-        return _digest(data | {"settings": settings, "program": program()})
+        return digest(data | {"settings": self.settings.model_dump_json(exclude=_NOT_NUMBERS), "program": program()})
 
     def lines(self) -> str:
-        return _digest({name: getattr(self.plots, name) for name in _PLACE})
+        return digest({name: getattr(self.plots, name) for name in _PLACE})
+
+    def entry(self) -> Entry:
+        return Entry(self.fingerprint(), self.lines(), self.settings.output.figures)
 
     def job(self) -> Job:
-        return Job((self.plots.trial, self.plots.trait), perform, self, self.memory())
+        return Job(self.key, Task.perform, self, self.memory())
 
     def memory(self) -> int:
         """A rough peak: some ten dense matrices on the spline and factor columns, and the rows of the design."""
@@ -68,32 +73,25 @@ class Task:
         return 80 * min(columns, 12_000) ** 2 + 5_000 * len(self.plots)
 
     def outcome(self, summary: Row, tables: Mapping[str, Any]) -> Outcome:
-        parts = {"summary": [from_rows([summary | {"stale": False}])], **tables}
-        trial, trait, escape = self.plots.trial, self.plots.trait, self.settings.output.escape_formulas
-        return Outcome(summary, {name: csvtext.render(name, trial, trait, own, escape) for name, own in parts.items()})
+        tables = {"summary": [from_rows([summary])], **tables}
+        return Outcome.rendered(self.key, tables, summary, self.settings.output.escape_formulas)
+
+    def perform(self) -> Outcome:
+        # Only workers load SciPy and matplotlib.
+        from spats_cli.inference.analysis import analyse_trait
+
+        analysis = analyse_trait(self.plots, self.settings)
+        outcome = self.outcome(analysis.summary | {"stale": False}, analysis.tables)
+        if not analysis.views:
+            return outcome
+        from spats_cli.report.figures import draw
+
+        return outcome.with_figures(lambda: draw(analysis, *self.key, self.settings.output.figures == "all"))
 
 
 def settled(job: Job, result: Outcome | Lost) -> Outcome:
     """A crash as a failed fit."""
     if isinstance(result, Outcome):
         return result
-    failure = job.argument.outcome({"status": FAILED, "message": result.message}, {})
-    return Outcome(failure.summary, failure.tables, trouble=result)
-
-
-def perform(task: Task) -> Outcome:
-    # Only workers load SciPy and matplotlib.
-    from spats_cli.batch.workers.jobs import attempt
-    from spats_cli.inference.analysis import analyse_trait
-
-    analysis = analyse_trait(task.plots, task.settings)
-    outcome = task.outcome(analysis.summary, analysis.tables)
-    if not analysis.views:
-        return outcome
-    from spats_cli.report.figures import draw
-
-    key, every = (task.plots.trial, task.plots.trait), task.settings.output.figures == "all"
-    images = attempt(Job(key, lambda result: draw(result, *key, every), analysis))
-    if isinstance(images, Lost):
-        return Outcome(outcome.summary, outcome.tables, trouble=images)
-    return Outcome(outcome.summary, outcome.tables, images)
+    failure = job.argument.outcome({"status": FAILED, "message": result.message, "stale": False}, {})
+    return replace(failure, lost_fit=result)

@@ -1,5 +1,6 @@
 """The commands that fit models, or show what was fitted."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from spats_cli.cli.options import Jobs, LogFile, Overwrite, Quiet, Scheduler, SchedulerWait, Source, Traits, Trials
-from spats_cli.cli.shell import DONE, PROBLEM, finish, log, progress_bar, refuse_to_replace, reporting, write_files
+from spats_cli.cli.shell import finish_with, log, progress_bar, refuse_to_replace, reporting, write_files
 from spats_cli.common.tables import FAILED, from_rows
-from spats_cli.common.text import counted
 
 if TYPE_CHECKING:
     from spats_cli.store.csvtext import Record
+    from spats_cli.store.stored import Stored
 
 RESULTS = Path("results")
 MOST_SHOWN = 12  # trial-traits that `show` prints in full when none is named
@@ -27,10 +28,26 @@ class Figures(StrEnum):
 def _chosen_rows(rows: "list[Record]", trials: list[str] | None, traits: list[str] | None) -> "list[Record]":
     from spats_cli.batch.request import chosen
 
-    for column, wanted in (("trial", trials), ("trait", traits)):
-        names = set(chosen(column, wanted or (), list(dict.fromkeys(row[column] for row in rows))))
-        rows = [row for row in rows if row[column] in names]
-    return rows
+    names = {
+        column: set(chosen(column, wanted or (), list(dict.fromkeys(row[column] for row in rows))))
+        for column, wanted in (("trial", trials), ("trait", traits))
+    }
+    return [row for row in rows if row["trial"] in names["trial"] and row["trait"] in names["trait"]]
+
+
+def _log_failures(failures: Iterable[str]) -> None:
+    for failure in failures:
+        log.error("%s", failure)
+
+
+def _has_failed(stored: "Stored", rows: "list[Record]") -> bool:
+    """Among the results that the run was asked for."""
+    asked = {(row["trial"], row["trait"]) for row in rows}
+    for row in stored.records("across/summary"):
+        members = stored.manifest.series[row["group"]][row["trait"]].trials
+        if row["status"] == FAILED and all((trial, row["trait"]) in asked for trial in members):
+            return True
+    return bool(stored.manifest.failures) or any(row["status"] == FAILED for row in rows)
 
 
 def run(
@@ -58,16 +75,19 @@ def run(
         with progress_bar(quiet) as progress:
             stored = run_batch(request, out, Workers(jobs, scheduler, scheduler_wait), progress)
 
-        from spats_cli.report import terminal
+        from spats_cli.report import season_terminal, terminal
 
         summaries = stored.records("summary")
         rows = _chosen_rows(summaries, trial, trait)
         terminal.log_problems(rows)
         terminal.log_stale(summaries)
+        season_terminal.log_problems(stored)
+        _log_failures(stored.manifest.failures)
         if not quiet:
             terminal.print_summary(rows)
+            season_terminal.print_season(stored)
             terminal.say(f"{terminal.tally(rows)}. Open {out / 'report.html'}")
-        finish(PROBLEM if any(row["status"] == FAILED for row in rows) else DONE)
+        finish_with(problem=_has_failed(stored, rows))
 
 
 def show(
@@ -78,14 +98,18 @@ def show(
 ) -> None:
     """Print stored results, without refitting."""
     with reporting():
-        from spats_cli.report import terminal
+        from spats_cli.report import season_terminal, terminal
         from spats_cli.store.stored import Stored
 
         stored = Stored.open(folder)
         if edited := stored.damaged_tables:
             log.warning("%s was changed or removed after spats wrote it. Repeat 'spats run'", folder / edited[0])
         rows = _chosen_rows(stored.records("summary"), trial, trait)
+        _log_failures(stored.manifest.failures)
         terminal.print_summary(rows)
+        if not trial:
+            traits = list(dict.fromkeys(row["trait"] for row in rows)) if trait else []
+            season_terminal.print_details(stored, traits, top)
         if trial or trait or len(rows) <= MOST_SHOWN:
             terminal.print_details(stored, rows, top)
         else:
@@ -112,13 +136,13 @@ def compare(
         from spats_cli.batch.commands.compare import compare as compare_candidates
         from spats_cli.batch.request import Request
         from spats_cli.batch.study import Study
-        from spats_cli.batch.workers.pool import Pool
+        from spats_cli.batch.workers.choice import Workers
         from spats_cli.report import terminal
         from spats_cli.report.display import display
         from spats_cli.store import csvtext
 
         refuse_to_replace([out] if out else [], force)
-        with Pool(jobs) as pool, progress_bar(quiet) as progress:
+        with Workers(jobs).start() as pool, progress_bar(quiet) as progress:
             study = Study.load(Request.of(source, trial, trait))
             found = compare_candidates(study, candidate or (), pool, progress)
         if out:
@@ -131,40 +155,9 @@ def compare(
             for row in rows
         ]
         terminal.log_problems(outcomes)
+        _log_failures(study.dataset.unreadable.values())
         columns = "candidate aic delta_aic residual_variance heritability mean_sed rank_agreement"
         for key, rows in found.items() if not quiet else ():
             fitted = sorted((row for row in rows if "model" in row), key=lambda row: row.get("aic", 0))
             terminal.print_table(display("comparison", ": ".join(key), columns, fitted))
-        finish(PROBLEM if any(row["status"] == FAILED for row in outcomes) else DONE)
-
-
-def verify(
-    source: Source,
-    against: Annotated[Path, Option(metavar="DIR", help="The stored results, which are only read.")],
-    rtol: Annotated[float, Option(min=0, help="Relative to the largest value in a column.")] = 1e-4,
-    jobs: Jobs = None,
-    trial: Trials = None,
-    trait: Traits = None,
-    quiet: Quiet = False,
-    log_file: LogFile = None,
-) -> None:
-    """Refit, and list what differs from stored results."""
-    with reporting(quiet, log_file):
-        from spats_cli.batch.commands.verify import Verification
-        from spats_cli.batch.request import Request
-        from spats_cli.batch.study import Study
-        from spats_cli.batch.workers.pool import Pool
-        from spats_cli.report import terminal
-        from spats_cli.store.stored import Stored
-
-        stored, request = Stored.open(against), Request.of(source, trial, trait, "none")
-        with Pool(jobs) as pool, progress_bar(quiet) as progress:
-            verification = Verification(Study.load(request), stored, rtol)
-            found = list(verification.drifts(request, pool, progress))
-        terminal.print_drifts(found)
-        verdict = f"{counted(len(found), 'difference')} from {against}" if found else f"the results match {against}"
-        if found:
-            log.error("%s", verdict)
-        elif not quiet:
-            terminal.say(f"{counted(verification.compared, 'trial-trait')} refitted: {verdict}")
-        finish(PROBLEM if found else DONE)
+        finish_with(problem=bool(study.dataset.unreadable) or any(row["status"] == FAILED for row in outcomes))

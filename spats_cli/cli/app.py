@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from spats_cli.cli import analysing, preparing, simulating
+from spats_cli.cli import analysing, checking, preparing, simulating
 from spats_cli.common.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -22,18 +22,18 @@ def spats(
 ) -> None:
     """Analyse plant-breeding field trials with the SpATS spatial mixed model.
 
-    Exit status: 0 done; 1 a fit failed, or verify found a difference; 2 unusable spec, data or arguments, and nothing
-    was written; 75 another run holds the results folder.
+    Exit status: 0 done; 1 a fit or a file failed, or verify found a difference; 2 unusable spec, data or arguments,
+    and nothing was written; 75 another run holds the results folder.
     """
 
 
 for command in (
     analysing.run,
     preparing.init,
-    preparing.check,
+    checking.check,
     analysing.show,
     analysing.compare,
-    analysing.verify,
+    checking.verify,
     simulating.simulate,
 ):
     app.command()(command)

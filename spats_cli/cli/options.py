@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-Source = Annotated[Path, Argument(metavar="SPEC", help="A YAML spec, or a data file to take with the default model.")]
+Source = Annotated[Path, Argument(metavar="SPEC", help="A YAML spec, or a data file to take as 'init' would.")]
 Trials = Annotated[list[str] | None, Option("--trial", metavar="NAME", help="Only this trial. May be repeated.")]
 Traits = Annotated[list[str] | None, Option("--trait", metavar="NAME", help="Only this trait. May be repeated.")]
 Jobs = Annotated[int | None, Option("--jobs", "-j", min=1, help="Worker processes.  [default: the usable cores]")]

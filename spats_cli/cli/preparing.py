@@ -6,10 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from spats_cli.cli.options import Overwrite, Quiet, Source, Traits, Trials
-from spats_cli.cli.shell import DONE, PROBLEM, finish, log, refuse_to_replace, reporting, write_files
+from spats_cli.cli.options import Overwrite
+from spats_cli.cli.shell import log, refuse_to_replace, reporting, write_files
 from spats_cli.common.files import one_file
-from spats_cli.common.tables import FAILED, NOT_SCORED
 
 Column = Annotated[str | None, Option(metavar="COLUMN", help="The column for this role, or none.")]
 Columns = Annotated[
@@ -54,23 +53,3 @@ def init(
             # A spec is UTF-8, whatever the console's encoding.
             sys.stdout.buffer.write(text.encode())
             sys.stdout.buffer.flush()
-
-
-def check(source: Source, trial: Trials = None, trait: Traits = None, quiet: Quiet = False) -> None:
-    """Print each trial's design and problems, and fit nothing."""
-    with reporting(quiet):
-        from spats_cli.batch.commands.check import check as check_study
-        from spats_cli.batch.request import Request
-        from spats_cli.batch.study import Study
-        from spats_cli.report import terminal
-        from spats_cli.report.display import display
-
-        designs, traits = check_study(Study.load(Request.of(source, trial, trait)))
-        if not quiet:
-            columns = "trial plots rows cols genotypes replication replicates blocks checks"
-            terminal.print_table(display("summary", "Trials", columns, designs))
-            scored = [row for row in traits if row["message"] != NOT_SCORED]
-            terminal.print_table(display("summary", "Traits", "trial trait status n missing", scored))
-            terminal.say(f"{terminal.tally(traits)}.")
-        terminal.log_problems(traits)
-        finish(PROBLEM if any(row["status"] == FAILED for row in traits) else DONE)

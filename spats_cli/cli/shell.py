@@ -5,13 +5,14 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NoReturn
 
 import typer
 
+from spats_cli.batch.progress import Progress
 from spats_cli.common.errors import BusyError, InputError, OutputError, SpatsError, fault_message
 from spats_cli.common.text import printable
 from spats_cli.common.version import __version__
@@ -64,6 +65,10 @@ def finish(status: int) -> NoReturn:
     raise typer.Exit(status)
 
 
+def finish_with(problem: bool) -> NoReturn:
+    finish(PROBLEM if problem else DONE)
+
+
 @contextmanager
 def reporting(quiet: bool = False, log_file: Path | None = None) -> Iterator[None]:
     """Turns whatever goes wrong into a message and an exit status."""
@@ -99,17 +104,20 @@ def reporting(quiet: bool = False, log_file: Path | None = None) -> Iterator[Non
 
 
 @contextmanager
-def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(quiet: bool) -> Iterator[Progress]:
     if quiet or not sys.stderr.isatty():
-        yield lambda done, total: None
+        yield Progress()
         return
+    from rich import progress as bars
     from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-    columns = ("fitting", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+    steps = bars.TextColumn("{task.description}", markup=False)
+    columns = ("fitting", bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn(), steps)
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
         task = bar.add_task("", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        yield Progress(
+            lambda done, total, step: bar.update(task, completed=done, total=total, description=printable(step))
+        )
 
 
 def refuse_to_replace(paths: list[Path], force: bool) -> None:

@@ -10,7 +10,7 @@ from spats_cli.common.tables import COLUMNS, FLAGS, STACKED, Table, is_text
 from spats_cli.selection.choice import Choice, select
 from spats_cli.selection.evidence import as_number
 from spats_cli.selection.tables import selection_table, traits_table
-from spats_cli.store.csvtext import Record, _text_cell
+from spats_cli.store.csvtext import Record, text_cell
 from spats_cli.store.drift import Drift
 from spats_cli.store.stored import Stored
 
@@ -43,7 +43,7 @@ def stored_choices(stored: Stored, spec: Mapping[str, Any] | None = None) -> lis
 
 def _csv_cell(cell: Any, escape: bool) -> str:
     if cell is None or isinstance(cell, str):
-        return _text_cell(cell, escape)
+        return text_cell(cell, escape)
     if isinstance(cell, bool):
         return "true" if cell else "false"
     return f"{cell:z.8g}"

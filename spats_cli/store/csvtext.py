@@ -20,7 +20,7 @@ def _is_formula(text: str) -> bool:
     return bool(_FORMULA.match(text)) and not _NUMBER.fullmatch(text)
 
 
-def _text_cell(text: str | None, escape: bool) -> str:
+def text_cell(text: str | None, escape: bool) -> str:
     text = f"'{text}" if text and escape and _is_formula(text) else text or ""
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
@@ -28,7 +28,7 @@ def _text_cell(text: str | None, escape: bool) -> str:
 def _cells(table: str, column: str, values: Any, escape: bool) -> list[str]:
     values = values.tolist() if hasattr(values, "tolist") else values
     if is_text(table, column):
-        cells = {text: _text_cell(text, escape) for text in set(values)}
+        cells = {text: text_cell(text, escape) for text in set(values)}
         return [cells[text] for text in values]
     if column in FLAGS:
         return ["true" if value else "false" for value in values]
@@ -43,7 +43,7 @@ def header(table: str) -> str:
 
 def render(table: str, trial: str, trait: str, parts: Iterable[Table], escape: bool) -> str:
     """The lines of one trial and trait, without the header."""
-    start, lines = f"{_text_cell(trial, escape)},{_text_cell(trait, escape)},", []
+    start, lines = f"{text_cell(trial, escape)},{text_cell(trait, escape)},", []
     for part in parts:
         empty = [""] * length(part)
         columns = [_cells(table, name, part[name], escape) if name in part else empty for name in COLUMNS[table][2:]]
@@ -54,8 +54,7 @@ def render(table: str, trial: str, trait: str, parts: Iterable[Table], escape: b
 def render_records(table: str, records: Iterable[Mapping[str, str]], escape: bool) -> str:
     columns = [(name, is_text(table, name)) for name in COLUMNS[table]]
     return "".join(
-        ",".join(_text_cell(record.get(name), escape) if text else record.get(name, "") for name, text in columns)
-        + "\n"
+        ",".join(text_cell(record.get(name), escape) if text else record.get(name, "") for name, text in columns) + "\n"
         for record in records
     )
 

@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from spats_cli.common.tables import COLUMNS, FLAGS, is_text
 from spats_cli.store.csvtext import Record
@@ -11,16 +12,26 @@ from spats_cli.store.csvtext import Record
 Tables = Mapping[str, Sequence[Record]]
 Key = tuple[str, ...]
 
-_KEYS = ("fit", "action", "term", "level", "genotype", "other", "row", "col")
-# How the optimum was reached, and where the plots stand in the file, are not results.
-_IGNORED = {"trial", "trait", "iterations", "line", "file", "record", "log10_lambda", "at_boundary", "stale", "message"}
+_KEYS = ("fit", "structure", "action", "term", "same", "level", "genotype", "other", "row", "col")
+# How the optimum was reached, where the plots stand in the file, and aids to drawing are not results.
+_IGNORED = {"iterations", "line", "file", "record", "log10_lambda", "at_boundary", "stale", "message"}
+_IGNORED |= {"departure_loading", "departure_score"}
 _SHARES = {"heritability", "heritability_cullis", "spatial_share", "efficiency", "moran_i", "reliability", "p_value"}
+_SHARES |= {"correlation", "mean_correlation", "common_share", "kinship_share", "accuracy"}
+_SHARES |= {"breeding_value_reliability"}
 _DIMENSIONS = {"effective", "ratio", "error_df"}
 # The likelihood is flat near its optimum, so where the search stops matters most to variances and to these.
 _FOLLOW_VARIANCES = _SHARES | {"cv_percent", "mean_sed", "lsd", "weight", "error_variance", "std_error", "covariance"}
-_FOLLOW_VARIANCES |= {"wald", "f_value", "deviance_residual", "studentised", "limit"}
+_FOLLOW_VARIANCES |= {"wald", "f_value", "deviance_residual", "studentised", "limit", "df_error", "sed"}
+_FOLLOW_VARIANCES |= {"genetic_sd", "genetic_variance", "residual_variance", "specific_variance", "stability"}
+_FOLLOW_VARIANCES |= {f"{name}_{factor}" for name in ("loading", "score", "pc") for factor in (1, 2, 3)}
 _PREDICTIONS = {f"{name}{part}" for name in ("blue", "blup") for part in ("", "_lower", "_upper")}
 _PREDICTIONS |= {"blup_effect", "vs_checks", "estimate", "fitted", "residual", "trend", "corrected"}
+_PREDICTIONS |= {"shared_effect", "breeding_value", "predicted", "lower", "upper"}
+# Columns whose name means something else in other tables.
+_FOLLOW_VARIANCES_IN = {("means", "df"), ("differences", "df")}
+_PREDICTIONS_IN = {("means", "mean"), ("across/summary", "mean"), ("across/trials", "mean")}
+_PREDICTIONS_IN |= {("across/cross_validation", "observed")}
 LOOSER = 30
 NEGLIGIBLE_DIMENSION = 0.01
 
@@ -46,12 +57,13 @@ def _number(cell: str) -> float:
         return math.nan
 
 
-def _keyed(records: Sequence[Record]) -> dict[Key, Record]:
+def _keyed(table: str, records: Sequence[Record]) -> dict[Key, Record]:
     """Plots may share a position, so equal keys are numbered."""
+    names = [] if table == "across/summary" else [name for name in COLUMNS[table][2:] if name in ("trial", *_KEYS)]
     seen: Counter[Key] = Counter()
     keyed = {}
     for record in records:
-        key = tuple(f"{name} {record[name]}" for name in _KEYS if record.get(name))
+        key = tuple(f"{name} {record[name]}" for name in names if record[name])
         keyed[(*key, f"repeat {seen[key]}") if seen[key] else key] = record
         seen[key] += 1
     return keyed
@@ -66,51 +78,78 @@ def _largest(records: Sequence[Record], column: str) -> dict[str, float]:
     return sizes
 
 
+@dataclass(frozen=True)
 class Comparison:
-    def __init__(self, stored: Tables, now: Tables, rtol: float) -> None:
-        self.stored, self.now, self.rtol = stored, now, rtol
-        self.error = math.sqrt(max(_largest(now.get("fits", []), "error_variance").values(), default=0.0))
-        self.dimensions = [_keyed(each.get("effective_dimensions", [])) for each in (stored, now)]
+    """Of one trait of one trial, or of one series."""
 
-    def drifts(self) -> Iterator[Drift]:
-        for table, stored in self.stored.items():
-            if stored == (now := self.now.get(table, [])):
-                continue
-            old, new = _keyed(stored), _keyed(now)
-            for key in (key for key in old | new if (key in old) != (key in new)):
+    stored: Tables
+    now: Tables
+    rtol: float
+
+    def drifts(self, columns: Mapping[str, Collection[str]] = COLUMNS) -> Iterator[Drift]:
+        """In these tables and columns."""
+        for table in self.stored:
+            if table in columns and self.stored[table] != self.now.get(table, []):
+                yield from self._table_drifts(table, columns[table])
+
+    def _table_drifts(self, table: str, columns: Collection[str]) -> Iterator[Drift]:
+        now = self.now.get(table, [])
+        old, new = _keyed(table, self.stored[table]), _keyed(table, now)
+        for key in old | new:
+            if (key in old) != (key in new):
                 yield Drift(table, ", ".join(key), "", *("present" if key in each else "absent" for each in (old, new)))
-            for column in (column for column in COLUMNS[table] if column not in _IGNORED):
-                sizes = _largest(now, column)
-                for key in (key for key in old if key in new and old[key][column] != new[key][column]):
-                    size = sizes[new[key].get("fit", "")]
-                    if self._has_moved(table, column, key, old[key], new[key], size):
-                        yield Drift(table, ", ".join(key), column, old[key][column], new[key][column])
+        for column in (column for column in COLUMNS[table][2:] if column in columns and column not in _IGNORED):
+            sizes = _largest(now, column)
+            for key in (key for key in old if key in new and old[key][column] != new[key][column]):
+                if self._has_moved(table, column, key, old[key], new[key], sizes[new[key].get("fit", "")]):
+                    yield Drift(table, ", ".join(key), column, old[key][column], new[key][column])
+
+    @cached_property
+    def _error_sd(self) -> float:
+        of_fits = _largest(self.now.get("fits", []), "error_variance")
+        of_trials = _largest(self.now.get("across/trials", []), "residual_variance")
+        return math.sqrt(max((*of_fits.values(), *of_trials.values()), default=0.0))
+
+    @cached_property
+    def _dimensions(self) -> list[dict[Key, Record]]:
+        table = "effective_dimensions"
+        return [_keyed(table, tables.get(table, [])) for tables in (self.stored, self.now)]
 
     def _has_moved(self, table: str, column: str, key: Key, old: Record, new: Record, size: float) -> bool:
         if is_text(table, column) or column in FLAGS:
             return True
         if column == "rank":
-            return not self._is_near_tie(old, new)
-        before, after = _number(old[column]), _number(new[column])
-        allowed = self.rtol * size
-        if table == "variance_components":
-            if all(_number(each.get(key, {}).get("effective", "")) < NEGLIGIBLE_DIMENSION for each in self.dimensions):
-                return False
-            # A change of rtol in the deviance moves a variance by √rtol standard errors.
-            allowed = max(LOOSER * self.rtol * abs(after), math.sqrt(self.rtol) * _number(new["std_error"] or "0"))
-        elif column in _DIMENSIONS:
-            allowed = max(allowed, 10 * LOOSER * self.rtol)
-        elif column in _FOLLOW_VARIANCES or column.endswith("_se"):
-            allowed = LOOSER * self.rtol * max(size, column in _SHARES)
-        elif column in _PREDICTIONS:
-            allowed = max(allowed, LOOSER * self.rtol * self.error)
-        return not abs(before - after) <= allowed
+            return not self._is_near_tie(table, old, new)
+        if table.endswith("variance_components"):
+            return self._variance_has_moved(column, key, old, new)
+        return not abs(_number(old[column]) - _number(new[column])) <= self._allowed(table, column, size)
 
-    def _is_near_tie(self, old: Record, new: Record) -> bool:
+    def _allowed(self, table: str, column: str, size: float) -> float:
+        """`size` is the column's largest value."""
+        if column in _DIMENSIONS:
+            return self.rtol * max(size, 10 * LOOSER)
+        if column in _FOLLOW_VARIANCES or column.endswith("_se") or (table, column) in _FOLLOW_VARIANCES_IN:
+            return LOOSER * self.rtol * max(size, column in _SHARES)
+        if column in _PREDICTIONS or (table, column) in _PREDICTIONS_IN:
+            return self.rtol * max(size, LOOSER * self._error_sd)
+        return self.rtol * size
+
+    def _variance_has_moved(self, column: str, key: Key, old: Record, new: Record) -> bool:
+        dimensions = (_number(each.get(key, {}).get("effective", "")) for each in self._dimensions)
+        if all(dimension < NEGLIGIBLE_DIMENSION for dimension in dimensions):
+            return False
+        if column == "std_error" and old["at_boundary"] != new["at_boundary"]:
+            return False  # one of them has no error, and the estimates tell whether that matters
+        before, after = _number(old[column]), _number(new[column])
+        # A change of rtol in the deviance moves a variance by √rtol standard errors.
+        error = _number(new["std_error"] or old["std_error"] or "0")
+        return not abs(before - after) <= max(LOOSER * self.rtol * abs(after), math.sqrt(self.rtol) * error)
+
+    def _is_near_tie(self, table: str, old: Record, new: Record) -> bool:
         """Whether the genotype that now holds the stored rank is level with this one."""
-        genotypes, column = self.now["genotypes"], self.now["summary"][0]["ranked_by"]
+        column = "blup" if table.startswith("across/") else self.now["summary"][0]["ranked_by"]
         if not column or not old["rank"] or not new["rank"]:
             return False
-        holder = min(genotypes, key=lambda other: abs(_number(other["rank"] or "inf") - _number(old["rank"])))
+        holder = min(self.now[table], key=lambda other: abs(_number(other["rank"] or "inf") - _number(old["rank"])))
         value = _number(new[column])
-        return abs(_number(holder[column]) - value) <= self.rtol * max(abs(value), LOOSER * self.error)
+        return abs(_number(holder[column]) - value) <= self.rtol * max(abs(value), LOOSER * self._error_sd)

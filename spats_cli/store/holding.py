@@ -1,5 +1,8 @@
 """Holding a results folder for one run."""
 
+import errno
+import logging
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,12 +12,16 @@ from filelock import FileLock, Timeout
 
 from spats_cli.common.errors import BusyError, InputError, OutputError
 from spats_cli.common.tables import STACKED
+from spats_cli.common.text import listing
+from spats_cli.store.journal import HeldOpen, recover
 from spats_cli.store.manifest import NAME, Manifest, read_manifest
-from spats_cli.store.staging import recover
 from spats_cli.store.stored import JOURNAL, STAGING, Stored
 
+log = logging.getLogger("spats")
 LOCK = ".spats.lock"
+CACHE = ".spats-cache"  # what a run may keep to save the next one time
 REPORT = "report.html"
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 
 def _previous(folder: Path) -> Stored:
@@ -28,34 +35,62 @@ def _previous(folder: Path) -> Stored:
     return Stored(folder, Manifest())
 
 
+def _acquire(lock: FileLock, folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise BusyError(f"another run holds {folder}. Wait for it to end, or give --out another folder.") from None
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            problem = f"{folder} cannot hold results: {error.strerror}"
+            raise OutputError(f"{problem}. Give --out a writable folder.") from None
+        log.warning("the file system of %s cannot lock, so take care that only one run uses it at a time", folder)
+
+
+def _cannot_write(error: OSError, folder: Path) -> OutputError:
+    is_committed = (folder / STAGING / JOURNAL).exists()
+    state = "The next run finishes the update" if is_committed else "Earlier results are unchanged"
+    file = error.filename2 or error.filename or folder  # a rename names its target second
+    return OutputError(f"cannot write {file}: {error.strerror}. Free disk space, or check permissions. {state}.")
+
+
+def _cannot_replace(error: HeldOpen, folder: Path) -> OutputError:
+    problem = f"cannot replace {listing([folder / file for file in error.files])}"
+    remedy = "Close it in Excel or any other program, or check its permissions"
+    return OutputError(f"{problem}. {remedy}. The next run finishes the update, and sets aside any edit.")
+
+
+def _remove(made: list[Path]) -> None:
+    for path in made:
+        with suppress(OSError):
+            if path.name == CACHE:
+                shutil.rmtree(path)
+            elif path.name == LOCK:
+                path.unlink()
+            else:
+                path.rmdir()
+
+
 @contextmanager
 def held(folder: Path) -> Iterator[Stored]:
     """Locks the folder, and gives the results that it has. A run that fails leaves it as it was.
 
     The operating system holds the lock, so it ends with the process, however that dies.
     """
+    made = [path for path in (folder / CACHE, folder / LOCK, folder, *folder.parents) if not os.path.exists(path)]
     lock = FileLock(folder / LOCK, blocking=False)
-    try:
-        made = [path for path in (folder / LOCK, folder, *folder.parents) if not path.exists()]
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise BusyError(f"another run holds {folder}. Wait for it to end, or give --out another folder.") from None
-    except OSError as error:
-        raise OutputError(f"{folder} cannot hold results: {error.strerror}. Give --out a writable folder.") from None
+    _acquire(lock, folder)
     try:
         recover(folder)
         yield _previous(folder)
         made = []
+    except HeldOpen as error:
+        raise _cannot_replace(error, folder) from None
     except OSError as error:
-        committed = (folder / STAGING / JOURNAL).exists()
-        state = "The next run finishes the update" if committed else "Earlier results are unchanged"
-        remedy = "Free disk space, check permissions, and close the file if it is open"
-        raise OutputError(f"cannot write {error.filename or folder}: {error.strerror}. {remedy}. {state}.") from None
+        raise _cannot_write(error, folder) from None
     finally:
         if not (folder / STAGING / JOURNAL).exists():
             shutil.rmtree(folder / STAGING, ignore_errors=True)
-        for path in made:
-            with suppress(OSError):
-                path.unlink() if path.name == LOCK else path.rmdir()
+        _remove(made)
         lock.release()

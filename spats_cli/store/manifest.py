@@ -1,8 +1,7 @@
 """manifest.json: what a results folder holds, and what it was made from."""
 
-import hashlib
 import json
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 
@@ -10,24 +9,27 @@ from spats_cli.common.errors import InputError
 
 NAME = "manifest.json"
 FORMAT_VERSION = 1
-Kind = TypeVar("Kind", "Entry", "Manifest")
+Kind = TypeVar("Kind", "Entry", "Trial", "Manifest")
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One trait of one trial. It is current while its `fingerprint` is."""
+    """One trait of one trial, or of one series. It is current while its `fingerprint` is."""
 
     fingerprint: str  # of the data, the settings and the program
     lines: str  # of where the plots stand in the input, which can change without a refit
     figures: str  # none, map or all
-    images: dict[str, str] = field(default_factory=dict)  # kind of figure → file name
+    images: dict[str, str] = field(default_factory=dict)  # kind of figure → file name; for a series, its path
     retry: bool = False  # the failure may not happen again
+    trials: list[str] = field(default_factory=list)  # of a series
 
 
 @dataclass(frozen=True)
 class Trial:
     folder: str
     traits: dict[str, Entry]
+    n_plots: int = 0  # this and `files` are empty where the release that wrote the folder did not record them
+    files: list[str] = field(default_factory=list)
 
     def path(self, file: str) -> str:
         return f"trials/{self.folder}/{file}"
@@ -43,27 +45,23 @@ class Manifest:
     spec: dict[str, Any] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)  # those that no row of a summary tells
+    losses: list[str] = field(default_factory=list)  # plots that the run before had, and this one lacks
     trials: dict[str, Trial] = field(default_factory=dict)
+    series: dict[str, dict[str, Entry]] = field(default_factory=dict)  # by group and trait
     outputs: dict[str, str] = field(default_factory=dict)  # file → SHA-256
 
     @property
     def escapes_formulas(self) -> bool:
         return bool(self.spec.get("output", {}).get("escape_formulas", True))
 
+    @property
+    def wants_retry(self) -> bool:
+        by_trait = [*(trial.traits for trial in self.trials.values()), *self.series.values()]
+        return any(entry.retry for entries in by_trait for entry in entries.values())
+
     def text(self) -> str:
-        return json.dumps(asdict(self), indent=1, ensure_ascii=False) + "\n"
-
-
-def checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
-def file_checksum(path: Path) -> str | None:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return None
+        return json.dumps(self, default=vars, indent=1, ensure_ascii=False) + "\n"
 
 
 def is_inside(path: str) -> bool:
@@ -73,7 +71,18 @@ def is_inside(path: str) -> bool:
 
 
 def _made(kind: type[Kind], keys: dict[str, Any]) -> Kind:
+    """Keys that an earlier release lacked take their defaults, and those of a later one are passed over."""
     return kind(**{each.name: keys[each.name] for each in fields(kind) if each.name in keys})
+
+
+def _entries(traits: dict[str, Any]) -> dict[str, Entry]:
+    return {trait: _made(Entry, entry) for trait, entry in traits.items()}
+
+
+def _manifest(keys: dict[str, Any]) -> Manifest:
+    trials = {name: _made(Trial, own | {"traits": _entries(own["traits"])}) for name, own in keys["trials"].items()}
+    series = {group: _entries(traits) for group, traits in keys.get("series", {}).items()}
+    return _made(Manifest, keys | {"trials": trials, "series": series})
 
 
 def read_manifest(path: Path) -> Manifest | None:
@@ -82,12 +91,8 @@ def read_manifest(path: Path) -> Manifest | None:
         keys = json.loads(path.read_bytes())
         if keys["versions"]["spats"] and keys["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} is from spats {keys['versions']['spats']}. Upgrade spats, or use another folder.")
-        trials = {
-            name: Trial(trial["folder"], {trait: _made(Entry, entry) for trait, entry in trial["traits"].items()})
-            for name, trial in keys["trials"].items()
-        }
-        manifest = _made(Manifest, keys | {"trials": trials})
-        paths = [*manifest.outputs, *(trial.path("summary.csv") for trial in trials.values())]
+        manifest = _manifest(keys)
+        paths = [*manifest.outputs, *(trial.path("summary.csv") for trial in manifest.trials.values())]
         return manifest if all(map(is_inside, paths)) else None
     except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None

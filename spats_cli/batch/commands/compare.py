@@ -1,10 +1,11 @@
 """`spats compare`: one job for each trial and trait, which fits all the candidates."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from spats_cli.batch.progress import Progress
 from spats_cli.batch.study import Study
 from spats_cli.batch.tasks import Task
 from spats_cli.batch.workers.jobs import Executor, Job, Lost
@@ -52,12 +53,13 @@ def _jobs(study: Study, overrides: Mapping[str, dict[str, Any]]) -> Iterator[Job
 
 
 def compare(
-    study: Study, wanted: Sequence[str], executor: Executor, progress: Callable[[int, int], None]
+    study: Study, wanted: Sequence[str], executor: Executor, progress: Progress
 ) -> dict[tuple[str, str], list[Row]]:
     """The rows of each trial and trait, in the order of the spec."""
-    keys, found = [(trial, trait) for trial in study.trials for trait in study.traits], {}
-    for job, result in executor.results(_jobs(study, candidates(study, wanted))):
+    keys, found = study.wanted_keys(), {}
+    progress.expect(len(keys))
+    for job, result in executor.results(_jobs(study, candidates(study, wanted)), progress.tell):
         is_lost = isinstance(result, Lost)
         found[job.key] = [{"status": FAILED, "message": result.message}] if is_lost else result
-        progress(len(found), len(keys))
+        progress.advance()
     return {key: found[key] for key in keys}

@@ -1,45 +1,77 @@
 """`spats run`. When nothing has changed it ends here, without loading NumPy or reading a table."""
 
 import logging
-from collections.abc import Callable
+import shutil
 from pathlib import Path
 
+from spats_cli.batch.progress import Progress
 from spats_cli.batch.request import Request, announce
 from spats_cli.batch.workers.choice import Workers
+from spats_cli.batch.workers.jobs import Executor
 from spats_cli.common.errors import InputError
 from spats_cli.common.files import read_files
-from spats_cli.store.holding import held
-from spats_cli.store.manifest import Manifest, checksum
+from spats_cli.store.checksums import matches
+from spats_cli.store.holding import CACHE, held
+from spats_cli.store.manifest import Manifest
 from spats_cli.store.stored import Stored
 
 log = logging.getLogger("spats")
 
 
+def _kinship_inputs(manifest: Manifest, folder: Path) -> dict[str, str]:
+    if not (keys := manifest.spec.get("kinship")):
+        return {}
+    from spats_cli.kinship.files import kinship_files
+    from spats_cli.spec.kinship import Kinship
+
+    return kinship_files(Kinship.model_validate(keys), folder)
+
+
+def _has_same_inputs(manifest: Manifest, folder: Path) -> bool:
+    found = set()
+    for key in ("data", "layout"):
+        for name, content in read_files(manifest.spec[key], folder):
+            if not matches(content, manifest.inputs.get(name, "")):
+                return False
+            found.add(name)
+    kinship = _kinship_inputs(manifest, folder)
+    return kinship.items() <= manifest.inputs.items() and found.union(kinship) == manifest.inputs.keys()
+
+
 def _is_current(previous: Stored, request: Request, digest: str) -> bool:
     manifest = previous.manifest
-    if request.force or manifest.request != digest or previous.damaged:
-        return False
-    if any(entry.retry for trial in manifest.trials.values() for entry in trial.traits.values()):
+    if request.force or manifest.request != digest or manifest.wants_retry or previous.damaged:
         return False
     try:
-        files = (file for key in ("data", "layout") for file in read_files(manifest.spec[key], request.source.parent))
-        return {name: checksum(content) for name, content in files} == manifest.inputs
+        return _has_same_inputs(manifest, request.source.parent)
     except InputError:
         return False
 
 
-def run(request: Request, folder: Path, workers: Workers, progress: Callable[[int, int], None]) -> Stored:
+def _update(request: Request, previous: Stored, executor: Executor, progress: Progress, digest: str) -> Stored:
+    # Imported once a worker is starting, so that both load their libraries at the same time.
+    from spats_cli.batch.season import Season
+    from spats_cli.batch.study import Study
+    from spats_cli.batch.updates.whole_folder import Update
+
+    cache = previous.folder / CACHE
+    season = Season.load(Study.load(request), cache)
+    announce([], season.warnings)
+    season.refuse_if_too_large()
+    stored = Update(season, request, previous, progress).perform(executor, digest)
+    if not season.relationship:
+        shutil.rmtree(cache, ignore_errors=True)
+    elif cache.is_dir():
+        (cache / ".gitignore").write_text("*\n")
+    return stored
+
+
+def run(request: Request, folder: Path, workers: Workers, progress: Progress) -> Stored:
     with held(folder) as previous:
         digest = request.digest()
         if _is_current(previous, request, digest):
-            manifest: Manifest = previous.manifest
-            announce(manifest.assumptions, manifest.warnings)
-            log.info("nothing has changed since %s, so nothing was analysed", manifest.created)
+            announce(previous.manifest.assumptions, previous.manifest.warnings)
+            log.info("nothing has changed since %s, so nothing was analysed", previous.manifest.created)
             return previous
         with workers.start() as executor:
-            # Imported once a worker is starting, so that both load their libraries at the same time.
-            from spats_cli.batch.study import Study
-            from spats_cli.batch.updates.whole_folder import Update
-
-            study = Study.load(request)
-            return Update(study, request, previous, progress).perform(executor, digest)
+            return _update(request, previous, executor, progress, digest)

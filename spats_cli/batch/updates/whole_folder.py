@@ -1,111 +1,143 @@
-"""One run that has work to do: fits what changed, and commits the new results."""
+"""One run that has work to do: fits what changed, and stages the new results."""
 
 import logging
-import platform
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime
-from importlib.metadata import version
+from itertools import chain
 
+from spats_cli.batch.progress import Progress
 from spats_cli.batch.request import Request
-from spats_cli.batch.study import Study
-from spats_cli.batch.tasks import settled
+from spats_cli.batch.season import Season
+from spats_cli.batch.series_tasks import SeriesTask, series_name
+from spats_cli.batch.tasks import Outcome, settled
+from spats_cli.batch.updates.across import AcrossUpdate
+from spats_cli.batch.updates.commit import commit, describe
+from spats_cli.batch.updates.losses import is_cut_off, losses
 from spats_cli.batch.updates.one_trial import TrialUpdate
 from spats_cli.batch.workers.jobs import Executor, Job
-from spats_cli.common.tables import STACKED
-from spats_cli.common.text import counted, natural
-from spats_cli.common.version import __version__, program
-from spats_cli.report.page import page
-from spats_cli.store import csvtext
-from spats_cli.store.holding import REPORT
-from spats_cli.store.manifest import Manifest, Trial
+from spats_cli.common.text import counted, listing, natural
+from spats_cli.store.manifest import Trial
 from spats_cli.store.names import file_names
 from spats_cli.store.staging import Staging
 from spats_cli.store.stored import Stored
 
 log = logging.getLogger("spats")
-Progress = Callable[[int, int], None]  # done, and in all
+STANDS = "Earlier results stand, marked stale"
 
 
 class Update:
     """A trial is written out as soon as its last trait is fitted, so memory does not grow with the number of trials."""
 
-    def __init__(self, study: Study, request: Request, previous: Stored, progress: Progress) -> None:
-        self.study, self.request, self.previous, self.progress = study, request, previous, progress
-        self.staging = Staging(previous)
+    def __init__(self, season: Season, request: Request, previous: Stored, progress: Progress) -> None:
+        self.season, self.study, self.request = season, season.study, request
+        self.previous, self.progress = previous, progress
+        self.staging, self.escape = Staging(previous), season.study.spec.output.escape_formulas
+        self.across = AcrossUpdate(self.staging, request.force, self.escape)
+        self.cut_off = [name for name, trial in previous.manifest.trials.items() if is_cut_off(self.study, name, trial)]
         self.open: dict[str, TrialUpdate] = {}
         self.written: dict[str, Trial] = {}
-        self.fitted = self.reused = 0
+        self.failures: list[str] = []
+        self.fitted = self.reused = self.series_fitted = self.series_reused = 0
 
     def perform(self, executor: Executor, digest: str) -> Stored:
-        for job, result in executor.results(self._jobs()):
-            (trial, trait), outcome = job.key, settled(job, result)
-            log.debug("%s, %s: %s", trial, trait, outcome.summary["status"])
-            if outcome.trouble:
-                log.debug("%s", outcome.trouble.details or outcome.trouble.message)
-                if outcome.trouble is not result:
-                    log.warning("%s, %s: the figures could not be drawn: %s", trial, trait, outcome.trouble.message)
-            self.fitted += 1
-            self.open[trial].add(trait, outcome)
-            self._advance(trial)
-        log.info("%s analysed, %d unchanged", counted(self.fitted, "trait"), self.reused)
-        return self._commit(digest)
+        self.progress.expect(len(self.study.wanted_keys()))
+        # A series is the longest job, so it starts first.
+        for job, result in executor.results(chain(self._series_jobs(), self._trial_jobs()), self.progress.tell):
+            add = self._add_series if isinstance(job.argument, SeriesTask) else self._add_trait
+            add(*job.key, settled(job, result))
+            self.progress.advance()
+        self._log_counts()
+        manifest = replace(
+            describe(self.season, digest),
+            failures=[*self._unreadable_files(), *sorted(self.failures)],
+            losses=list(losses(self.study, self.previous, self.request.is_partial)),
+            trials={name: self.written[name] for name in sorted(self.written, key=natural)},
+            series=self.across.write(),
+        )
+        stored = commit(self.staging, manifest)
+        for loss in manifest.losses:
+            log.warning("%s", loss)
+        return stored
 
-    def _jobs(self) -> Iterator[Job]:
-        study, request, old = self.study, self.request, self.previous.manifest.trials
-        is_partial = bool(request.trials or request.traits)
-        names = study.largest_first() + [name for name in old if is_partial and name not in study.dataset.trials]
+    def _series_jobs(self) -> Iterator[Job]:
+        ledger = self.across.ledger
+        lacking_trials = [key for key, entry in ledger.old.items() if not set(entry.trials).isdisjoint(self.cut_off)]
+        for task in self.season.tasks():
+            if task.key in lacking_trials and ledger.keep_stale(task.key):
+                continue
+            wanted = self.season.wants(*task.key)
+            if ledger.needs_fit(task.key, task.entry(), wanted):
+                self.progress.expect(1)
+                yield task.job()
+            else:
+                self.series_reused += wanted
+        for key in ledger.old if self.request.is_partial else lacking_trials:
+            if key not in ledger.entries:
+                ledger.keep_stale(key)
+
+    def _trial_jobs(self) -> Iterator[Job]:
+        old = self.previous.manifest.trials
+        kept = old if self.request.is_partial else self.cut_off
+        names = list(dict.fromkeys([*self.study.largest_first(), *kept]))
         folders = file_names(names, {name: trial.folder for name, trial in old.items()})
         for name in names:
-            update = TrialUpdate(name, folders[name], self.staging, request, study.spec.output.escape_formulas)
-            jobs = []
-            for task in study.tasks(name) if name in study.dataset.trials else ():
-                wanted = study.wants(name, task.plots.trait)
-                if update.needs_fit(task, wanted):
-                    jobs.append(task.job())
-                else:
-                    self.reused += wanted
-            if is_partial:
-                update.carry_the_rest()
-            self.open[name] = update
-            self._advance(name)
+            self.open[name] = TrialUpdate(name, folders[name], self.staging, self.request.force, self.escape)
+            jobs = self._plan_trial(self.open[name])
+            self._write_if_done(name)
             yield from jobs
 
-    def _advance(self, trial: str) -> None:
-        if not self.open[trial].pending and (written := self.open.pop(trial).write()).traits:
-            self.written[trial] = written
-        done = self.fitted + self.reused
-        self.progress(done, max(len(self.study.trials) * len(self.study.traits), done))
+    def _plan_trial(self, update: TrialUpdate) -> list[Job]:
+        name, jobs = update.name, []
+        # What is left of a trial whose other file cannot be read would pass for the whole.
+        stands_as_it_was = name in self.cut_off and update.ledger.summaries
+        for task in self.study.tasks(name) if name in self.study.dataset.trials and not stands_as_it_was else ():
+            wanted = self.study.wants(*task.key)
+            if update.needs_fit(task, wanted):
+                jobs.append(task.job())
+            elif wanted:
+                self.reused += 1
+                self.progress.advance()
+        if self.request.is_partial or stands_as_it_was:
+            update.ledger.keep_the_rest()
+        return jobs
 
-    def _manifest(self, digest: str) -> Manifest:
-        study = self.study
-        spec = study.spec.model_dump(mode="json")
-        spec["columns"] |= {role: name for role, name in study.dataset.roles.items() if role in spec["columns"]}
-        versions = {"spats": __version__, "program": program(), "python": platform.python_version()}
-        return Manifest(
-            created=datetime.now().astimezone().isoformat(timespec="seconds"),
-            versions=versions | {package: version(package) for package in ("numpy", "scipy", "matplotlib")},
-            request=digest,
-            inputs=study.inputs,
-            spec=spec,
-            assumptions=study.assumptions,
-            warnings=study.dataset.notes,
-            trials={name: self.written[name] for name in sorted(self.written, key=natural)},
-            outputs=self.staging.outputs,
-        )
+    def _add_series(self, group: str, trait: str, outcome: Outcome) -> None:
+        ledger = self.across.ledger
+        ledger.add((group, trait), outcome)
+        self._report(f"{series_name(group)}, {trait}", outcome, is_kept=(group, trait) in ledger.stale)
+        self.series_fitted += 1
+        self.progress.tell("")
 
-    def _commit(self, digest: str) -> Stored:
-        staged = Stored(self.previous.folder, self._manifest(digest), staged=True)
-        for table in STACKED:
-            self.staging.write(f"{table}.csv", _stacked(staged, table))
-        self.staging.write(REPORT, page(staged))
-        manifest = replace(staged.manifest, outputs=dict(sorted(self.staging.outputs.items())))
-        for file, target in self.staging.commit(manifest).items():
-            log.warning("%s is not as spats wrote it, so it was moved to %s", staged.folder / file, target)
-        return Stored(staged.folder, manifest)
+    def _add_trait(self, trial: str, trait: str, outcome: Outcome) -> None:
+        ledger = self.open[trial].ledger
+        ledger.add(trait, outcome)
+        self._report(f"{trial}, {trait}", outcome, is_kept=trait in ledger.stale)
+        self.fitted += 1
+        self._write_if_done(trial)
 
+    def _write_if_done(self, name: str) -> None:
+        if self.open[name].ledger.pending:
+            return
+        if (trial := self.open.pop(name).write()).traits:
+            self.written[name] = trial
 
-def _stacked(stored: Stored, table: str) -> Iterator[str]:
-    yield csvtext.header(table)
-    for trial in stored.manifest.trials.values():
-        yield stored.text(trial.path(f"{table}.csv")).partition("\n")[2]
+    def _report(self, name: str, outcome: Outcome, is_kept: bool) -> None:
+        log.debug("%s: %s", name, outcome.summary["status"])
+        if lost := outcome.lost_fit or outcome.lost_figures:
+            log.debug("%s", lost.details or lost.message)
+        if outcome.lost_figures:
+            log.warning("%s: the figures could not be drawn: %s", name, outcome.lost_figures.message)
+        if is_kept:
+            self.failures.append(f"{name} failed: {outcome.summary['message']}. {STANDS}")
+
+    def _unreadable_files(self) -> Iterator[str]:
+        old = self.previous.manifest.trials
+        for file, message in self.study.dataset.unreadable.items():
+            kept = [name for name in self.cut_off if name in self.written and file in (old[name].files or [file])]
+            yield f"{message.rstrip('.')}. {STANDS}: {listing(kept)}" if kept else message
+
+    def _log_counts(self) -> None:
+        counts = f"{counted(self.fitted, 'trait')} analysed, {self.reused} unchanged"
+        if self.season.groups:
+            counts += f"; across trials, {self.series_fitted} analysed, {self.series_reused} unchanged"
+        log.info("%s", counts)

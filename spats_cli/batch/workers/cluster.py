@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
-from spats_cli.batch.workers.jobs import Job, Lost, attempt
+from spats_cli.batch.workers.jobs import Job, Listener, Lost
 from spats_cli.common.errors import InputError
 from spats_cli.common.version import program
 
@@ -32,7 +32,7 @@ def run_remotely(client_program: str, job: bytes) -> Any:
     if client_program != program():
         raise InputError(f"a worker has spats {program()}, and this machine {client_program}. {SAME_INSTALL}")
     with _one_at_a_time:
-        return attempt(pickle.loads(job))
+        return pickle.loads(job).run(lambda step: None)
 
 
 def _check_versions(client: Any) -> None:
@@ -74,7 +74,7 @@ class Cluster:
             raise InputError(f"the cluster had no workers for {self.wait:g} s. Start some, or raise --scheduler-wait.")
         return 1
 
-    def results(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
+    def results(self, jobs: Iterator[Job], listener: Listener) -> Iterator[tuple[Job, Any]]:
         running: dict[Any, Job] = {}
         try:
             while True:

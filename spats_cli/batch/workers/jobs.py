@@ -1,18 +1,15 @@
 """What local processes and a cluster have in common."""
 
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from spats_cli.common.errors import fault_message
 
-
-@dataclass(frozen=True)
-class Job:
-    key: tuple[str, str]  # trial and trait
-    function: Callable[[Any], Any]
-    argument: Any
-    memory: int = 0  # an estimate, in bytes
+Result = TypeVar("Result")
+Listener = Callable[[str], None]  # is told the steps of a long job
+_listener: ContextVar[Listener] = ContextVar("listener")
 
 
 @dataclass(frozen=True)
@@ -23,15 +20,34 @@ class Lost:
     details: str = ""  # for the log
 
 
+@dataclass(frozen=True)
+class Job:
+    key: tuple[str, str]  # trial, or group of trials, and trait
+    function: Callable[[Any], Any]
+    argument: Any
+    memory: int = 0  # an estimate, in bytes
+    is_long: bool = False
+
+    def run(self, listener: Listener) -> Any:
+        """In a worker."""
+        _listener.set(listener)
+        return attempt(lambda: self.function(self.argument))
+
+
 class Executor(Protocol):
-    def results(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
+    def results(self, jobs: Iterator[Job], listener: Listener) -> Iterator[tuple[Job, Any]]:
         """Results as they come. Jobs are drawn only as workers fall free, so few are in memory at once."""
 
 
-def attempt(job: Job) -> Any:
-    """Runs in a worker. Whatever goes wrong fails this job alone."""
+def tell_step(step: str) -> None:
+    """From within a job, to the command that waits for it."""
+    _listener.get()(step)
+
+
+def attempt(work: Callable[[], Result]) -> Result | Lost:
+    """Whatever goes wrong fails this work alone."""
     try:
-        return job.function(job.argument)
+        return work()
     except MemoryError:
         return Lost("the fit ran out of memory. Use fewer --jobs, or fewer model.spatial.segments")
     except Exception as error:

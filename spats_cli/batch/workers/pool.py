@@ -6,6 +6,7 @@ The standard pools fail every pending job when one worker dies. Here each worker
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Iterator
@@ -14,11 +15,16 @@ from multiprocessing.connection import Connection, wait
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
-from spats_cli.batch.workers.jobs import Job, Lost, attempt
+from spats_cli.batch.workers.jobs import Job, Listener, Lost
 from spats_cli.batch.workers.resources import WORKER_BYTES, usable_cores, usable_memory
 from spats_cli.common.errors import SpatsError
 
 MOST_FALSE_STARTS = 5
+MOST_ON_WINDOWS = 61  # it waits on at most 64 handles at once, and Python takes three
+
+
+class _Step(str):
+    """A worker's word on how far its job has come, as opposed to the result."""
 
 
 def _end_with_parent() -> None:
@@ -35,7 +41,7 @@ def _serve(pipe: Connection) -> None:
     with suppress(EOFError, OSError):
         pipe.send(None)
         while True:
-            pipe.send(attempt(pipe.recv()))
+            pipe.send(pipe.recv().run(lambda step: pipe.send(_Step(step))))
 
 
 class _Worker:
@@ -66,6 +72,8 @@ class Pool:
     def __init__(self, jobs: int | None) -> None:
         self.memory = usable_memory()
         self.size = jobs or max(min(usable_cores(), self.memory // (2 * WORKER_BYTES)), 1)
+        if sys.platform == "win32":
+            self.size = min(self.size, MOST_ON_WINDOWS)
         self.workers: list[_Worker] = []
         self.false_starts = 0
         self.cleanup = ExitStack()
@@ -89,7 +97,7 @@ class Pool:
         except OSError as error:
             raise SpatsError(f"a worker process cannot start: {error.strerror}. Use fewer --jobs.") from None
 
-    def results(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
+    def results(self, jobs: Iterator[Job], listener: Listener) -> Iterator[tuple[Job, Any]]:
         waiting: deque[Job] = deque()
         finished: list[tuple[Job, Any]] = []
         while True:
@@ -100,7 +108,7 @@ class Pool:
                 self._dispatch(waiting)
             if not waiting and not any(worker.job for worker in self.workers):
                 return
-            finished = self._collect()
+            finished = self._collect(listener)
 
     def _dispatch(self, waiting: deque[Job]) -> None:
         for worker in self.workers:
@@ -113,19 +121,29 @@ class Pool:
         while len(self.workers) < min(self.size, len(waiting) + sum(bool(worker.job) for worker in self.workers)):
             self._add_worker()
 
-    def _collect(self) -> list[tuple[Job, Any]]:
+    def _collect(self, listener: Listener) -> list[tuple[Job, Any]]:
         finished, heard = [], wait([worker.pipe for worker in self.workers])
         for worker in [worker for worker in self.workers if worker.pipe in heard]:
-            try:
-                result = worker.pipe.recv()
-            except (EOFError, OSError):
-                result = worker.epitaph()
-                self.workers.remove(worker)
-                worker.stop()
-                self.false_starts += not worker.ready
-                if self.false_starts >= MOST_FALSE_STARTS:
-                    raise SpatsError(f"no worker starts: {result.message}.") from None
+            message = self._receive(worker)
+            if isinstance(message, _Step):
+                listener(message)
+                continue
             if worker.job:
-                finished.append((worker.job, result))
+                finished.append((worker.job, message))
             worker.ready, worker.job = True, None
         return finished
+
+    def _receive(self, worker: _Worker) -> Any:
+        try:
+            return worker.pipe.recv()
+        except (EOFError, OSError):
+            return self._bury(worker)
+
+    def _bury(self, worker: _Worker) -> Lost:
+        epitaph = worker.epitaph()
+        self.workers.remove(worker)
+        worker.stop()
+        self.false_starts += not worker.ready
+        if self.false_starts >= MOST_FALSE_STARTS:
+            raise SpatsError(f"no worker starts: {epitaph.message}.")
+        return epitaph
