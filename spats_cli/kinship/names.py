@@ -17,7 +17,9 @@ from spats_cli.kinship.findings import Findings
 # With kinship for a smaller share of the trials' genotypes, the analysis is in effect one without it.
 LEAST_MATCHED = 0.1
 # Unless only a few were genotyped on purpose: then this many match, and they are most of the file.
-FEW_ON_PURPOSE = 10
+FEW_ON_PURPOSE = 30
+# A few checks often lack kinship. More than this share of the genotypes gets a warning.
+MANY_LACKING = 0.2
 # Near misses that outnumber the matches by this factor show that the file spells names in another way.
 MOST_NEAR_MISSES = 3
 SHOWN = 10
@@ -25,23 +27,23 @@ SHOWN = 10
 _SEPARATORS = re.compile(r"[\W_]+")
 _RUNS = re.compile(r"\d+|[^\W\d_]+")
 _R_PREFIX = re.compile(r"^X(?=\d)")  # R puts it before a column name that starts with a digit
-_DOUBLED = re.compile(r"(.+)_\1")  # PLINK joins family and individual
+_WITH_FAMILY = re.compile(r"(.+)_\1|0_(.+)")  # PLINK joins them, and the family is often the name again, or 0
 
 
-def _loose_key(name: str) -> str:
+def loose_key(name: str) -> str:
     """Without case, punctuation and leading zeros. Numbers stay apart, since 1-12 is not 11-2."""
     runs = _RUNS.findall(unicodedata.normalize("NFKC", name).casefold())
     return "".join(f"<{run.lstrip('0')}>" if run.isdigit() else run for run in runs) or name
 
 
-def _squeezed_key(name: str) -> str:
-    return _loose_key(_SEPARATORS.sub("", name) or name)
+def squeezed_key(name: str) -> str:
+    return loose_key(_SEPARATORS.sub("", name) or name)
 
 
-def _undecorated(name: str) -> str:
+def undecorated(name: str) -> str:
     """Without what other programs add to a name, such as TASSEL's ':flowcell:lane' and Breedbase's '|sample'."""
-    doubled = _DOUBLED.fullmatch(name)
-    return _R_PREFIX.sub("", doubled[1] if doubled else re.split("[:|]", name)[0])
+    joined = _WITH_FAMILY.fullmatch(name)
+    return _R_PREFIX.sub("", (joined[1] or joined[2]) if joined else re.split("[:|]", name)[0])
 
 
 @dataclass(frozen=True)
@@ -61,17 +63,19 @@ class Roster:
         self.is_loose = is_loose
         self._by_loose_key, self._by_squeezed_key = defaultdict(list), defaultdict(list)
         for name in self.names:
-            self._by_loose_key[_loose_key(name)].append(name)
-            self._by_squeezed_key[_squeezed_key(name)].append(name)
+            self._by_loose_key[loose_key(name)].append(name)
+            self._by_squeezed_key[squeezed_key(name)].append(name)
 
     def _spelled_alike(self, name: str) -> list[str]:
-        return self._by_loose_key.get(_loose_key(name)) or self._by_loose_key.get(_loose_key(_undecorated(name)), [])
+        if (plain := undecorated(name)) in self.names:
+            return [plain]
+        return self._by_loose_key.get(loose_key(name)) or self._by_loose_key.get(loose_key(plain), [])
 
     def resembling(self, name: str) -> list[str]:
         """The genotypes that a name in the file is, or nearly is."""
         if name in self.names:
             return [name]
-        return self._spelled_alike(name) or self._by_squeezed_key.get(_squeezed_key(name), [])
+        return self._spelled_alike(name) or self._by_squeezed_key.get(squeezed_key(name), [])
 
     def evidence(self, cells: Iterable[str]) -> float:
         """How many genotypes some cells name. A near miss counts for less than a match."""

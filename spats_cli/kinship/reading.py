@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from spats_cli.common.errors import InputError
@@ -15,7 +16,6 @@ from spats_cli.kinship.cache import Reading
 from spats_cli.kinship.columns import Columns
 from spats_cli.kinship.files import kinship_files, kinship_paths
 from spats_cli.kinship.findings import Findings
-from spats_cli.kinship.markers.formats import marker_columns
 from spats_cli.kinship.names import Roster
 from spats_cli.kinship.source import Source
 from spats_cli.spec.kinship import Kinship
@@ -27,10 +27,29 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
+def _reader(kinship: Kinship) -> Callable[[Source, Kinship, Roster, Findings], Columns]:
+    """Imported only now, so that a kept K and markers need no SciPy."""
+    if kinship.markers:
+        from spats_cli.kinship.markers.formats import marker_columns
+
+        return marker_columns
+    if kinship.pedigree:
+        from spats_cli.kinship.pedigree.numerator import pedigree_columns
+
+        return pedigree_columns
+    from spats_cli.kinship.matrix.checks import matrix_columns
+
+    return matrix_columns
+
+
+def _warn_if_unrelated(columns: Columns, findings: Findings) -> None:
+    tested = columns.values[: columns.values.shape[1]]
+    if np.count_nonzero(tested) <= len(tested):
+        findings.warn("no two genotypes of the trials are related, so this file tells nothing about them")
+
+
 def _columns(source: Source, kinship: Kinship, roster: Roster, findings: Findings) -> Columns:
-    if not kinship.markers:
-        raise source.error("", "only markers can be read so far.")
-    read = marker_columns
+    read = _reader(kinship)
     # The last digits of a product depend on the number of threads.
     with threadpool_limits(limits=1, user_api="blas"):
         try:
@@ -62,6 +81,7 @@ def read_kinship(
     name, path = next(iter(kinship_paths(kinship, folder).items()))
     source, findings = Source(name, path, encoding, kinship.sheet), Findings(name)
     columns = _columns(source, kinship, Roster(genotypes, kinship.names == "loose"), findings)
+    _warn_if_unrelated(columns, findings)
     relationship = Relationship(columns.names, columns.values, columns.diagonal, digest)
     reading = Reading(relationship, tuple(findings.warnings), tuple(findings.facts))
     if cache:

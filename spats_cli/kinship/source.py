@@ -19,14 +19,18 @@ from typing import Any
 
 from spats_cli.common import limits
 from spats_cli.common.errors import InputError
-from spats_cli.common.files import decode, evident_encoding, read_bytes
+from spats_cli.common.files import GZIP_MARK, decode, evident_encoding, read_bytes
 from spats_cli.common.text import listing, suggestion
+from spats_cli.loader.names import matching
 from spats_cli.loader.sheet import Line
+from spats_cli.loader.workbook import is_workbook, workbook_lines
 
 # In order of preference. A comma may be a decimal mark, a space part of a name, and a bar part of a call.
 DELIMITERS = ("\t", ";", ",", " ", "|")
 SNIFFED_LINES = 60
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSED: dict[bytes, Any] = {GZIP_MARK: gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_ZIP_MARK = b"PK\x03\x04"
+_WORKBOOK_PARTS = {"xl/workbook.xml", "content.xml"}  # any other archive holds a text file
 _QUOTED = re.compile(r'"[^"]*"')
 _DECLARED = re.compile(r'"?sep=(.)"?')
 _COMMENT = re.compile(r"##|# |#$")  # a header may start with '#', as VCF's does
@@ -59,9 +63,7 @@ class Source:
         """The bytes, unpacked."""
         stream = stack.enter_context(self.path.open("rb"))
         start = stream.peek(8)
-        if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise self.error("", "is an old or password-protected Excel file. Save it as xlsx or CSV.")
-        if start.startswith(b"PK\x03\x04"):
+        if start.startswith(_ZIP_MARK):
             archive = stack.enter_context(zipfile.ZipFile(stream))
             members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
             if len(members) != 1:
@@ -75,7 +77,10 @@ class Source:
     @cached_property
     def is_workbook(self) -> bool:
         with self._reading(), self.path.open("rb") as stream:
-            return stream.read(4) == b"PK\x03\x04" and "xl/workbook.xml" in zipfile.ZipFile(stream).namelist()
+            start = stream.read(len(_ZIP_MARK))
+            if start == _ZIP_MARK:
+                return not _WORKBOOK_PARTS.isdisjoint(zipfile.ZipFile(stream).namelist())
+            return is_workbook(start)
 
     def _checked(self, number: int, text: str) -> str:
         if len(text) >= limits.KINSHIP_LINE:
@@ -131,13 +136,13 @@ class Source:
 
     @cached_property
     def _sheet_rows(self) -> list[Line]:
-        from spats_cli.loader.workbook import workbook_lines
-
         sheets = workbook_lines(self.name, read_bytes(self.path, limits.FILE_BYTES))
         filled = {title: [line for line in lines if any(line[1])] for title, lines in sheets.items()}
-        if self.sheet and self.sheet not in filled:
-            raise self.error("", f"has no sheet '{self.sheet}' (kinship.sheet). {suggestion(self.sheet, filled)}")
-        titles = [self.sheet] if self.sheet else [title for title, lines in filled.items() if lines]
+        titles = [title for title, lines in filled.items() if lines]
+        if self.sheet:
+            if not (found := matching(self.sheet, titles)):
+                raise self.error("", f"has no sheet '{self.sheet}' (kinship.sheet). {suggestion(self.sheet, titles)}")
+            titles = [titles[found[0]]]
         if len(titles) > 1:
             raise self.error("", f"has the sheets {listing(titles)}. Name one in kinship.sheet.")
         return filled[titles[0]] if titles else []

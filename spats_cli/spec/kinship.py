@@ -6,10 +6,11 @@ from pydantic import Field, field_validator, model_validator
 
 from spats_cli.spec.base import KeyProblem, Name, OneOrMore, Section
 
-# The keys that mean something for only one kind of file.
+# The keys that mean something for only some kinds of file.
 _OWN_KEYS = {
-    "markers": ("ploidy", "coding", "genotypes_in", "ignore", "vcf_field", "min_maf", "max_missing"),
-    "pedigree": ("inbred",),
+    ("markers",): ("coding", "genotypes_in", "vcf_field", "min_maf", "max_missing"),
+    ("pedigree",): ("columns", "inbred"),
+    ("markers", "pedigree"): ("ploidy", "missing", "ignore"),
 }
 
 
@@ -21,16 +22,17 @@ class Kinship(Section):
     names: Literal["exact", "loose"] = "exact"
     missing: OneOrMore[Name] = []  # further codes for a missing call or an unknown parent
     sheet: Name | None = None
-
     ploidy: Annotated[int, Field(ge=1, le=20)] | None = None
+    ignore: OneOrMore[Name] = []  # rows or columns that are not to be read
+
     coding: list[Name] = []  # the calls, in order of dosage
     genotypes_in: Literal["rows", "columns"] | None = None
-    ignore: OneOrMore[Name] = []  # rows or columns that hold no calls
     vcf_field: Literal["GT", "DS"] | None = None
     min_maf: Annotated[float, Field(ge=0, le=0.5)] | None = None
     max_missing: Annotated[float, Field(ge=0, le=1)] | None = None
 
-    inbred: bool = False
+    columns: list[Name] = []  # of the individual, its mother and its father
+    inbred: Literal[True, False, "parents"] = False
 
     @property
     def path(self) -> str:
@@ -48,6 +50,13 @@ class Kinship(Section):
             raise ValueError("should list two or more different calls in order of dosage, such as [A, H, B].")
         return calls
 
+    @field_validator("columns")
+    @classmethod
+    def _names_three_columns(cls, names: list[str]) -> list[str]:
+        if names and not len(names) == len(set(names)) == 3:
+            raise ValueError("should list three columns: the individual's, the mother's and the father's.")
+        return names
+
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if sum(map(bool, (self.markers, self.pedigree, self.matrix))) != 1:
@@ -56,8 +65,10 @@ class Kinship(Section):
 
     @model_validator(mode="after")
     def _keys_suit_the_source(self) -> Self:
-        for source, keys in _OWN_KEYS.items():
+        for sources, keys in _OWN_KEYS.items():
             for key in keys:
-                if getattr(self, key) and not getattr(self, source):
-                    raise KeyProblem(key, f"applies only with '{source}'. Remove it.")
+                if getattr(self, key) and not any(getattr(self, source) for source in sources):
+                    raise KeyProblem(key, f"applies only with {' or '.join(sources)}. Remove it.")
+        if self.pedigree and (self.ploidy or 2) % 2:
+            raise KeyProblem("ploidy", "should be even with a pedigree, since each parent gives half.")
         return self

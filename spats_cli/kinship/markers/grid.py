@@ -12,7 +12,7 @@ import numpy as np
 from spats_cli.common import limits
 from spats_cli.common.arrays import Floats, Ints
 from spats_cli.common.errors import InputError
-from spats_cli.kinship.cells import number
+from spats_cli.kinship.cells import numbers
 from spats_cli.kinship.source import Source
 
 # Imputed dosages may all differ. Past this many distinct cells, a fraction's code is its own value.
@@ -67,13 +67,6 @@ class Vocabulary(dict[str, int]):
         return len(self) - 1
 
 
-def _numbers(cells: Sequence[str]) -> Floats:
-    try:
-        return np.array(cells, dtype=float)
-    except ValueError:
-        return np.array([number(cell) for cell in cells], dtype=float)
-
-
 class GridWriter:
     """Collects lines of equal length, in the narrowest integers that hold their codes."""
 
@@ -89,7 +82,7 @@ class GridWriter:
         return np.fromiter(map(self.vocabulary.__getitem__, cells), dtype=np.uint32, count=len(cells))
 
     def _with_fractions(self, cells: Sequence[str]) -> Ints:
-        values = _numbers(cells)
+        values = numbers(cells)
         is_fraction = (values != np.round(values)) & (values > LEAST_FRACTION) & (values < GREATEST_FRACTION)
         if is_fraction.any():
             # The extremes are listed like any other cell, so that the list shows the coding and its faults.

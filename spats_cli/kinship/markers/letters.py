@@ -16,15 +16,19 @@ from spats_cli.spec.kinship import Kinship
 
 TWO_BASES = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC"}
 NO_CALL: Call = ()
+MOST_VAGUE = 0.1  # a share of the calls, above which such letters more likely mean something else
 _BETWEEN_ALLELES = re.compile(r"\s*[/|:]\s*|[\s_]+")
 _ALLELE = re.compile(r"[ACGT]+|[BXYID+*-]|INS|DEL|\d+")
 _JOINED = re.compile(r"[ACGTBXYIDN?.+-]{2,20}")
+_VCF_CELL = re.compile(r"([\d.]+(?:[/|][\d.]+)+):")  # a table made from a VCF may keep the fields after GT
 _UNKNOWN_ALLELES = {"N", "?", ".", "NA"}
 
 
 def alleles_in(cell: str) -> Call | None:
     """Of a call with two or more. Half a call counts as none."""
     text = clean(cell).upper()
+    if with_fields := _VCF_CELL.match(text):
+        text = with_fields[1]
     alleles = tuple(text) if _JOINED.fullmatch(text) else tuple(_BETWEEN_ALLELES.split(text))
     if len(alleles) < 2 or not all(_ALLELE.fullmatch(allele) or allele in _UNKNOWN_ALLELES for allele in alleles):
         return None
@@ -47,6 +51,11 @@ class Alphabet:
 
 def _alphabet(counts: Counter[str], findings: Findings) -> Alphabet:
     """B and H are a parent and a heterozygote in a cross, but three bases each to IUPAC."""
+    letters = sorted(text for text, count in counts.items() if count and len(text) == 1 and text not in "H0")
+    if len(letters) == 2 and "".join(letters).isalpha() and not set(letters) & TWO_BASES.keys():
+        # Each parent of a cross may have its own initial, as B and D.
+        first, second = letters
+        return Alphabet(f"calls {first}/H/{second}", {first: (first,), second: (second,), "H": HETEROZYGOTE}, "")
     n_bases = counts["G"] + counts["T"]
     if counts["B"] > n_bases or (counts["H"] and not n_bases):
         # In R/qtl and MapMaker, C is 'not A' and D is 'not B'.
@@ -70,6 +79,9 @@ def _without_zeros(calls: list[Call], grid: Grid) -> list[Call]:
 
 def _warn_of_vague(grid: Grid, codes: list[int], findings: Findings) -> None:
     letters = ", ".join(sorted({clean(grid.cells[code]) for code in codes}))
+    if grid.counts[codes].sum() > MOST_VAGUE * grid.counts.sum():
+        remedy = "List the calls in kinship.coding, or these in kinship.missing."
+        raise grid.error(codes[0], f"leaves the dosage open, and the calls {letters} are too common to drop. {remedy}")
     problem = (
         f"the calls {letters} leave the dosage open, and were read as missing ({grid.counts[codes].sum():,} in all)"
     )

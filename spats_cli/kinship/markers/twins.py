@@ -11,7 +11,7 @@ from spats_cli.kinship.findings import Findings
 KEPT_MARKERS = 2_000  # enough to tell a genotyping error rate from a relationship
 KEPT_CALLS = 20_000_000
 SCREENING_MARKERS = 256
-LEAST_COMPARED = 20
+LEAST_TELLING = 15  # a pair needs so many calls in common that a usual one would differ at this many
 # Twins differ at no more than this share of their calls, which is above usual error rates,
 MOST_DIFFERENT = 0.02
 # and at no more than this part of the share at which most pairs differ, which is small where alleles are rare.
@@ -21,12 +21,12 @@ MOST_FOR_ALL_PAIRS = 20_000
 _PAIRS_AT_ONCE = 4_000_000
 
 
-def _differences(first: Floats, second: Floats) -> Floats:
+def _differences(first: Floats, second: Floats, least_compared: float = 1) -> Floats:
     """For pairs of rows, the share of the markers called in both at which they differ by half an allele or more."""
     gaps = np.abs(first - second)
     n_compared = np.isfinite(gaps).sum(axis=1)
     shares = (gaps >= 0.5).sum(axis=1) / np.maximum(n_compared, 1)
-    return np.where(n_compared >= LEAST_COMPARED, shares, 1.0)
+    return np.where(n_compared >= least_compared, shares, 1.0)
 
 
 def _directions(deviations: Floats) -> Floats:
@@ -62,10 +62,11 @@ class TwinSearch:
     def _pairs(self) -> dict[tuple[int, int], float]:
         deviations = np.ascontiguousarray(np.hstack(self.kept))
         some = np.random.default_rng(0).integers(len(deviations), size=(2, 200))
-        most = min(MOST_DIFFERENT, PART_OF_USUAL * float(np.median(_differences(*deviations[some]))))
+        usual = max(float(np.median(_differences(*deviations[some]))), MOST_DIFFERENT)
+        most = min(MOST_DIFFERENT, PART_OF_USUAL * usual)
         pairs = {}
         for samples, partners in _nearest(_directions(deviations), self.n_partners):
-            shares = _differences(deviations[samples], deviations[partners])
+            shares = _differences(deviations[samples], deviations[partners], LEAST_TELLING / usual)
             for index in np.flatnonzero(shares <= most):
                 first, second = sorted((int(samples[index]), int(partners[index])))
                 pairs[first, second] = float(shares[index])

@@ -1,1 +1,1 @@
-"""K given as a matrix, which is checked and then used as it is."""
+"""Relationship matrices that were made elsewhere, and are used as they are."""

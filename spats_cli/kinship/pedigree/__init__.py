@@ -1,1 +1,1 @@
-"""K from a pedigree: the numerator relationship matrix A."""
+"""Pedigrees, and the numerator relationships that follow from them."""
