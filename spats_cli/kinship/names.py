@@ -144,12 +144,14 @@ class Roster:
         findings.tell(f"genotypes: {counts}, {len(others)} with kinship only")
         if lacking:
             findings.tell(f"with plots only, and so unrelated to all others: {listing(lacking, SHOWN)}")
+        if len(lacking) > MANY_LACKING * len(self.names):
+            share = f"{len(lacking)} of the {len(self.names)} genotypes in the trials"
+            findings.warn(f"{share} are not in this file, and count as unrelated: {listing(lacking, 4)}")
         if near_misses:
-            shown = listing(near_misses, SHOWN)
-            findings.tell(f"near misses (trials and file): {listing(near_misses, 5 * SHOWN)}")
-            findings.warn(
-                f"names nearly match those of the trials, and were kept apart: {shown}. {self._near_miss_remedy()}"
-            )
+            problem = f"near misses (trials and file) were kept apart: {listing(near_misses, SHOWN)}"
+            findings.warn(f"{problem}. {self._near_miss_remedy()}")
+        if more := near_misses[SHOWN:]:
+            findings.tell(f"further near misses: {listing(more, 20 * SHOWN)}")
 
 
 def _require_room(n_genotypes: int, n_tested: int, file: str) -> None:

@@ -27,7 +27,7 @@ def _is_unknown(calls: Sequence[Call], counts: Ints) -> Mask:
     is_empty = np.array([not call for call in calls])
     is_gap = np.array([set(call) == {GAP} for call in calls])
     shows_insertion = np.array([GAP in call or "+" in call for call in calls]) & ~is_gap
-    has_insertion = counts[:, shows_insertion].any(axis=1)
+    has_insertion = counts[:, shows_insertion].sum(axis=1) > 0
     return is_empty | (is_gap & ~has_insertion[:, None])
 
 

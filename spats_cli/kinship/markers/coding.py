@@ -59,7 +59,7 @@ def _stated_coding(
 
 
 def _require_numbers(grid: Grid, values: Floats, is_missing: Sequence[bool]) -> None:
-    for code in np.flatnonzero(np.isnan(values) & ~np.array(is_missing)):
+    for code in np.flatnonzero(np.isnan(values) & ~np.array(is_missing)).tolist():
         raise grid.error(code, f"is not a number, as the other calls are. {NOT_A_CALL}")
 
 

@@ -62,11 +62,19 @@ def _rows_by_headings(head: Sequence[Line]) -> bool | None:
     return False if bare(corner) in headings.MARKER else None
 
 
+def _has_names_on_both_sides(head: Sequence[Line], line: int, column: int) -> bool:
+    """As a relationship matrix has, whose entries could pass for dosages. Numbers may be those of markers too."""
+    down = {cells[column] for _, cells in head[line + 1 :] if column < len(cells)}
+    return sum(not name.isdigit() for name in down & set(head[line][1])) > max(len(down) / 2, 1)
+
+
 def find_orientation(source: Source, head: Sequence[Line], roster: Roster, stated: str | None) -> Orientation:
     line, along = _best_line(head, roster)
-    column, down = _best_column(source, head, roster)
+    column, down = (0, 0.0) if stated == "columns" else _best_column(source, head, roster)
     if stated:
         in_rows: bool | None = stated == "rows"
+    elif min(along, down) >= 2 and _has_names_on_both_sides(head, line, column):
+        in_rows = None
     elif down > CLEAR_LEAD * along or along > CLEAR_LEAD * down:
         in_rows = down > along
     else:

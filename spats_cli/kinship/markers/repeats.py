@@ -1,5 +1,7 @@
 """Genotypes that a marker file lists more than once."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from spats_cli.common.arrays import Floats
@@ -14,12 +16,12 @@ SAME_DOSAGE = 1e-6
 class Repeats:
     """A repeat counts once, and fills in calls that the first listing lacks."""
 
-    def __init__(self, source: Source, panel: Panel) -> None:
+    def __init__(self, source: Source, panel: Panel, ignored: Collection[str]) -> None:
         self.source, self.panel = source, panel
         self.first: dict[str, int] = {}  # the sample that each name first is
         self.pairs: list[tuple[int, int]] = []
         for sample, name in enumerate(panel.samples):
-            if self.first.setdefault(name, sample) != sample:
+            if name not in ignored and self.first.setdefault(name, sample) != sample:
                 self.pairs.append((self.first[name], sample))
 
     def merge(self, dosages: Floats) -> None:

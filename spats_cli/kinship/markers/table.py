@@ -67,7 +67,7 @@ def _with_genotypes_in_columns(
 
 
 def _tell_what_was_passed_over(frame: Frame, is_dart: bool, findings: Findings) -> None:
-    kept = set(frame.columns)
+    kept = {0, *frame.columns}  # the first has the names
     if others := [name for column, name in enumerate(frame.header) if name and column not in kept]:
         findings.tell(f"columns without calls: {listing(others, 12)}")
     if frame.strays and not is_dart:

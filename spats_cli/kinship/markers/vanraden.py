@@ -89,9 +89,19 @@ def _report(sums: Sums, panel: Panel, names: tuple[str, ...], findings: Findings
         findings.warn(f"most calls are missing for {listing(sparse)}, whose predictions are drawn to the mean")
 
 
+def _scaled(sums: Sums, names: tuple[str, ...]) -> Columns:
+    """A sample that failed altogether gets the mean diagonal, like one without markers. Zero would claim certainty."""
+    has_failed = sums.n_missing == sums.n_rows
+    diagonal = np.where(has_failed, sums.squares[~has_failed].mean(), sums.squares) / sums.variance
+    sums.products /= sums.variance
+    tested = np.arange(sums.products.shape[1])
+    sums.products[tested, tested] = diagonal[tested]
+    return Columns(names, sums.products, diagonal)
+
+
 def genomic_columns(source: Source, panel: Panel, kinship: Kinship, roster: Roster, findings: Findings) -> Columns:
     findings.tell(f"kinship from the markers in {source.name}: {panel.reading}; ploidy {panel.ploidy}")
-    repeats = Repeats(source, panel)
+    repeats = Repeats(source, panel, kinship.ignore)
     arrangement = roster.arrange(list(repeats.first), findings)
     samples = np.array(list(repeats.first.values()))[arrangement.order]
 
@@ -107,5 +117,4 @@ def genomic_columns(source: Source, panel: Panel, kinship: Kinship, roster: Rost
     _report(sums, panel, arrangement.names, findings)
     repeats.report(findings)
     twins.report(findings)
-    sums.products /= sums.variance
-    return Columns(arrangement.names, sums.products, sums.squares / sums.variance)
+    return _scaled(sums, arrangement.names)
