@@ -49,6 +49,12 @@ def simulate(
         Option(metavar="FILE", help="Lay genotype effects over this uniformity trial, a spec or data file."),
     ] = None,
     force: Overwrite = False,
+    markers: Annotated[
+        int, Option(min=0, help="Make the genotypes a related population, and write so many markers and its pedigree.")
+    ] = Plan.markers,
+    candidates: Annotated[
+        int | None, Option(min=0, help="Further lines with markers and no plots.  [default: a quarter as many]")
+    ] = None,
 ) -> None:
     """Write a seeded synthetic trial and its true effects."""
     with reporting():
@@ -58,7 +64,8 @@ def simulate(
         from spats_cli.spec.writer import spec_text
 
         plots, effects, spec = paths = [out / name for name in ("plots.csv", "true_effects.csv", "spec.yaml")]
-        refuse_to_replace(paths, force)
+        calls, pedigree = out / "markers.csv", out / "pedigree.csv"
+        refuse_to_replace([*paths, calls, pedigree] if markers else paths, force)
         plan = Plan(
             seed=seed,
             design=design.value,
@@ -77,7 +84,11 @@ def simulate(
             missing=missing,
             outliers=outliers,
             irregular=irregular,
+            markers=markers,
+            candidates=candidates,
         )
+        if uniformity and markers:
+            raise InputError("--markers cannot be used with --uniformity. Keep one of the two.")
         if uniformity:
             study = Study.load(Request(uniformity))
             if len(study.trials) > 1 or len(study.traits) > 1 or design is Design.prep:
@@ -86,9 +97,12 @@ def simulate(
         else:
             made = season.simulate(plan)
         tables = {plots: made.plots, effects: made.true_effects}
-        texts = {
-            path: table.to_csv(index=False, float_format="%.8g", lineterminator="\n") for path, table in tables.items()
-        }
+        keys, texts = {"data": plots.name} | made.spec, {}
+        if made.population:
+            tables[pedigree], texts[calls] = made.population.pedigree(), made.population.marker_text()
+            keys["kinship"] = {"markers": calls.name}
+        for path, table in tables.items():
+            texts[path] = table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
         above = [f"Synthetic data from 'spats simulate', seed {seed}. The genotypes' effects are in {effects.name}."]
-        write_files(texts | {spec: spec_text({"data": plots.name} | made.spec, above)})
+        write_files(texts | {spec: spec_text(keys, above)})
         log.info("wrote %d synthetic plots to %s. Analyse them with: spats run %s", len(made.plots), plots, spec)

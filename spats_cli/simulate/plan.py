@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 
 from spats_cli.common.errors import InputError
-from spats_cli.common.limits import TRIAL_PLOTS
+from spats_cli.common.limits import KINSHIP_GENOTYPES, TRIAL_PLOTS
 from spats_cli.common.text import suggestion
+
+CANDIDATE_SHARE = 0.25  # of the genotypes in the field
+MOST_CALLS = 250_000_000  # the file is made in memory
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,14 @@ class Plan:
     missing: float = 0.0
     outliers: float = 0.0
     irregular: bool = False
+    markers: int = 0  # with any, the genotypes are a related population
+    candidates: int | None = None  # lines with markers and no plots
+
+    @property
+    def n_candidates(self) -> int:
+        if self.candidates is None:
+            return round(CANDIDATE_SHARE * self.genotypes) if self.markers else 0
+        return self.candidates
 
     def __post_init__(self) -> None:
         for name in (name for name in self.traits if name not in TRAITS):
@@ -56,6 +67,12 @@ class Plan:
         if max(plots, self.rows, plots * self.sites / 100) > TRIAL_PLOTS:
             limit = f"{TRIAL_PLOTS:,} plots in a trial, or 100 times that in all"
             raise InputError(f"this is past the limit of {limit}. Lower --genotypes, --rows or --sites.")
+        if self.candidates and not self.markers:
+            raise InputError("--candidates needs --markers, which are all that is known of them.")
+        members = self.genotypes + self.n_candidates
+        if members * self.markers > MOST_CALLS or max(self.n_candidates, self.markers) > KINSHIP_GENOTYPES:
+            limit = f"{MOST_CALLS:,} calls, or {KINSHIP_GENOTYPES:,} markers or candidates"
+            raise InputError(f"this is past the limit of {limit}. Lower --markers or --candidates.")
         numbers = (
             self.genetic_variance,
             self.field_variance,

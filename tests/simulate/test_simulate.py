@@ -7,13 +7,16 @@ import pytest
 from spats_cli import analyse
 from spats_cli.simulate.plan import Plan
 from spats_cli.simulate.season import ar1_field, simulate
-from tests.support import ROOT, checksums, field, read_table, spats
+from tests.support import ROOT, checksums, field, read_table, spats_here
+
+MAKEFILE = (ROOT / "Makefile").read_text().replace("\\\n", " ")
 
 
-def test_the_sample_data_are_what_the_makefile_simulates(tmp_path):
-    makefile = (ROOT / "Makefile").read_text().replace("\\\n", " ")
-    assert spats("simulate", *shlex.split(re.search(r"spats simulate (.*)", makefile)[1]), cwd=tmp_path).returncode == 0
-    assert checksums(tmp_path / "sample_data", "*") == checksums(ROOT / "sample_data", "*")
+@pytest.mark.parametrize("options", re.findall(r"spats simulate (.*)", MAKEFILE), ids=lambda text: text.split()[1])
+def test_the_sample_data_are_what_the_makefile_simulates(tmp_path, options):
+    assert spats_here("simulate", *shlex.split(options), cwd=tmp_path).returncode == 0
+    made = checksums(tmp_path / "sample_data", "*")
+    assert made and made.items() <= checksums(ROOT / "sample_data", "*").items()
 
 
 def test_the_field_has_the_ar1_covariance():
@@ -23,10 +26,14 @@ def test_the_field_has_the_ar1_covariance():
     np.testing.assert_allclose(np.cov(draws.T), 0.8**rows * (-0.5) ** cols, atol=0.05)
 
 
-def test_alpha_replicates_are_complete_and_no_pair_meets_twice():
+def test_alpha_replicates_are_complete():
     plots = simulate(Plan(genotypes=118, replicates=3, rows=7)).plots
     assert (plots.groupby(["rep", "genotype"]).size() == 1).all() and len(plots) == 354
     assert not plots.duplicated(["row", "col"]).any()
+
+
+def test_no_pair_meets_twice_in_alpha_blocks():
+    plots = simulate(Plan(genotypes=118, replicates=3, rows=7)).plots
     pairs = plots.merge(plots, on=["rep", "block"]).query("genotype_x < genotype_y")
     assert not pairs.duplicated(["genotype_x", "genotype_y"]).any()
 
@@ -48,12 +55,16 @@ def test_the_true_model_recovers_the_variances_and_effects():
 def test_effects_are_laid_over_a_uniformity_trial(tmp_path):
     plots = field()[["row", "col", "y"]].rename(columns={"y": "grain"})
     plots.to_csv(tmp_path / "uniform.csv", index=False)
-    assert spats("simulate", "--uniformity", "uniform.csv", cwd=tmp_path).returncode == 0
+    assert spats_here("simulate", "--uniformity", "uniform.csv", cwd=tmp_path).returncode == 0
     made = (
         read_table(tmp_path / "simulated/plots.csv")
         .merge(read_table(tmp_path / "simulated/true_effects.csv"))
         .merge(plots)
     )
     assert len(made) == 120 and (made["yield"] - made["effect"]).tolist() == pytest.approx(made["grain"].tolist())
-    assert spats("run", "simulated/spec.yaml", "--no-figures", cwd=tmp_path).returncode == 0
-    assert "exists" in spats("simulate", cwd=tmp_path).stderr
+    assert spats_here("run", "simulated/spec.yaml", "--no-figures", cwd=tmp_path).returncode == 0
+
+
+def test_files_are_replaced_only_with_force(tmp_path):
+    assert spats_here("simulate", cwd=tmp_path).returncode == 0
+    assert "exists" in spats_here("simulate", cwd=tmp_path).stderr
