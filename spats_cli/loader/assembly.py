@@ -1,8 +1,9 @@
-"""Puts all of a spec's files together as one set of records, and checks the spec against them."""
+"""Puts all of a spec's files together as one set of records."""
 
 import contextlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from pathlib import PurePath
 
@@ -10,18 +11,101 @@ import numpy as np
 
 from spats_cli.common.errors import InputError
 from spats_cli.common.plots import Labels
-from spats_cli.common.text import counted, listing, suggestion
-from spats_cli.loader.columns import Selection
-from spats_cli.loader.lacking import lacking_columns, unusable
-from spats_cli.loader.needs import needs_of
-from spats_cli.loader.records import Records, place
-from spats_cli.loader.reshape import collapse, join, uncollapsed
+from spats_cli.common.text import counted, listing
+from spats_cli.loader.cells.spelling import converted_names, one_spelling
+from spats_cli.loader.needs import Needs, needs_of
+from spats_cli.loader.records.checking import check_columns, check_named_checks
+from spats_cli.loader.records.extract import Extract, extract
+from spats_cli.loader.records.lacking import lacking_columns, unusable
+from spats_cli.loader.records.records import Records, place
+from spats_cli.loader.records.reshape import collapse, join, uncollapsed
 from spats_cli.loader.sheet import Sheet
-from spats_cli.loader.spelling import converted_names, one_spelling, without_spaces
-from spats_cli.spec.model import AXES
-from spats_cli.spec.reader import KeyPath, SpecFile
+from spats_cli.spec.reader import SpecFile
+from spats_cli.spec.schema import Spec
 
-ROLES_IN_TERMS = (*AXES, "genotype")
+
+@dataclass(frozen=True)
+class Assembly:
+    records: Records
+    files: list[str]  # as messages name them, by the number in an origin
+    roles: dict[str, str]  # the column that fills each role
+    dated: dict[str, list[int]]  # for each column of dates, the files in which it is one
+    notes: list[str]
+
+
+def assemble(source: SpecFile, data: Sequence[Sheet], layouts: Sequence[Sheet], unreadable: dict[str, str]) -> Assembly:
+    """A data file that cannot be used is added to `unreadable`, with the reason, unless that leaves none."""
+    spec, needs = source.spec, needs_of(source.spec)
+    # A stack gives way to its parts, so that each line is traced to its own sheet.
+    sheets = [part for sheet in data for part in sheet.parts or [sheet]]
+    files = [sheet.name for sheet in (*sheets, *layouts)]
+    scored = _usable(sheets, spec, needs, unreadable)
+    laid_out = [_with_trial(extract(sheet, n, spec, needs), spec) for n, sheet in enumerate(layouts, len(sheets))]
+    extracts = [*scored, *laid_out]
+
+    notes = [*_notes_on_stacks(data, spec, needs), *(note for each in extracts for note in each.notes)]
+    notes += check_columns(source, needs, extracts)
+    notes += lacking_columns(scored, needs)
+    if not spec.columns.trial:
+        _name_trials_by_file(scored, list(unreadable))
+
+    records = _respelled(_one_table(scored, spec, files, notes), notes)
+    if laid_out:
+        layout = _respelled(Records.stacked([each.records for each in laid_out]), notes)
+        records = _respelled(join(records, layout, files, notes), notes)
+    if genotype := records.labels.get("@genotype"):
+        check_named_checks(source, needs, genotype.levels)
+        notes += converted_names(genotype.levels)
+    records = _without_excluded(_with_unit(records, spec), source, files, notes)
+
+    roles = {role: name for each in extracts for role, name in each.roles.items()}
+    dated = {name: [own.number for own in extracts if name in own.dated] for each in extracts for name in each.dated}
+    return Assembly(records, files, roles, dated, list(dict.fromkeys(notes)))
+
+
+@contextlib.contextmanager
+def failing_alone(file: str, unreadable: dict[str, str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        unreadable[file] = str(error)
+
+
+def _usable(sheets: Sequence[Sheet], spec: Spec, needs: Needs, unreadable: dict[str, str]) -> list[Extract]:
+    """A workbook stands or falls with all of its sheets."""
+    extracts = []
+    for number, sheet in enumerate(sheets):
+        with failing_alone(sheet.file, unreadable):
+            extracts.append(_with_trial(extract(sheet, number, spec, needs), spec))
+    if len({each.sheet.file for each in extracts}) > 1:
+        unreadable |= unusable(extracts, spec, needs)
+    extracts = [each for each in extracts if each.sheet.file not in unreadable]
+    if not extracts:
+        raise InputError("\n".join(unreadable.values()))
+    return extracts
+
+
+def crossed_trials(parts: Sequence[Labels]) -> Labels:
+    """The trials that several columns name together."""
+    crossed = reduce(lambda left, right: left.crossed(right, "_"), parts)
+    if len(set(crossed.levels)) < len(crossed.levels):
+        return reduce(lambda left, right: left.crossed(right, " | "), parts)
+    return crossed
+
+
+def _with_trial(own: Extract, spec: Spec) -> Extract:
+    labels, keys = own.records.labels, [f"={name}" for name in spec.columns.trial]
+    if keys and all(key in labels for key in keys):
+        labels["@trial"] = crossed_trials([labels[key] for key in keys])
+    return own
+
+
+def _name_trials_by_file(scored: Sequence[Extract], unreadable: Sequence[str]) -> None:
+    # An unreadable file counts, so that the others' names do not change with it.
+    files = list(dict.fromkeys([*(each.sheet.file for each in scored), *unreadable]))
+    names = dict(zip(files, _trial_names(files), strict=True))
+    for each in scored:
+        each.records.labels["@trial"] = Labels(np.zeros(len(each.records), dtype=np.intp), (names[each.sheet.file],))
 
 
 def _trial_names(files: Sequence[str]) -> list[str]:
@@ -36,186 +120,54 @@ def _trial_names(files: Sequence[str]) -> list[str]:
     ]
 
 
-def crossed_trials(parts: Sequence[Labels]) -> Labels:
-    """The trials that several columns name together."""
-    crossed = reduce(lambda left, right: left.crossed(right, "_"), parts)
-    if len(set(crossed.levels)) < len(crossed.levels):
-        return reduce(lambda left, right: left.crossed(right, " | "), parts)
-    return crossed
+def _notes_on_stacks(data: Sequence[Sheet], spec: Spec, needs: Needs) -> Iterator[str]:
+    for stack in (sheet for sheet in data if sheet.parts):
+        of_parts = {note for part in stack.parts for note in part.notes}
+        yield from (note for note in stack.notes if note not in of_parts)
+        if len(stack.parts) > 1 and not spec.columns.trial and "sheet" not in map(str.casefold, needs.names):
+            yield f"the sheets of {stack.name} are analysed as one trial. If each is a trial, set columns.trial: sheet"
 
 
-def _single_sheets(sheets: Sequence[Sheet]) -> list[Sheet]:
-    """A stack gives way to its parts, so that each line is traced to its own sheet."""
-    return [part for sheet in sheets for part in sheet.parts or [sheet]]
+def _one_table(scored: Sequence[Extract], spec: Spec, files: Sequence[str], notes: list[str]) -> Records:
+    """With a column for each trait, also from long files."""
+    wide = [each.records for each in scored if not each.is_long]
+    if long := [each.records for each in scored if each.is_long]:
+        lines = _with_unit(_respelled(Records.stacked(long), notes), spec)
+        is_averaged_later = spec.columns.unit and spec.repeats in (None, "mean")
+        wide.append(uncollapsed(lines) if is_averaged_later else collapse(lines, spec.repeats, files))
+    return Records.stacked(wide)
 
 
-def _notes_on_stacks(sheets: Sequence[Sheet]) -> Iterator[str]:
-    for sheet in sheets:
-        of_parts = {note for part in sheet.parts for note in part.notes}
-        yield from (note for note in sheet.notes if sheet.parts and note not in of_parts)
+def _with_unit(records: Records, spec: Spec) -> Records:
+    names = spec.columns.unit
+    if not names or not all(name in records.labels for name in names):
+        return records
+    unit = reduce(Labels.crossed, (records.labels[name] for name in names))
+    return Records(records.origin, records.labels | {"@unit": unit}, records.cells)
 
 
-@contextlib.contextmanager
-def failing_alone(file: str, unreadable: dict[str, str]) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        unreadable[file] = str(error)
+def _respelled(records: Records, notes: list[str]) -> Records:
+    """With one spelling of each genotype, trial and level of a term."""
+    labels = dict(records.labels)
+    for name in labels:
+        if name in ("@genotype", "@trial") or not name.startswith(("@", "=")):
+            labels[name], changes = one_spelling(labels[name])
+            if changes:
+                notes.append(f"names that differ only by spaces were read as one: {listing(changes, 4)}")
+    return Records(records.origin, labels, records.cells)
 
 
-class Assembly:
-    """`notes` are warnings about the files, and `roles` the columns that fill each role.
-
-    A data file that cannot be used is added to `unreadable`, with the reason, unless that leaves none.
-    """
-
-    def __init__(
-        self, source: SpecFile, data: Sequence[Sheet], layouts: Sequence[Sheet], unreadable: dict[str, str]
-    ) -> None:
-        self.source, self.spec, self.needs = source, source.spec, needs_of(source.spec)
-        self.unreadable = unreadable
-        self.sheets = _single_sheets([*data, *layouts])
-        self.files = [sheet.name for sheet in self.sheets]
-        scored = self._usable(len(_single_sheets(data)))
-        numbers = range(len(_single_sheets(data)), len(self.sheets))
-        laid_out = [self._selected(number) for number in numbers]
-        self.selections = [selection for selection, _ in (*scored, *laid_out)]
-        self.roles = {role: each.sheet.header[n] for each in self.selections for role, n in each.roles.items()}
-        self.notes = [*_notes_on_stacks(data), *(note for each in self.selections for note in each.notes)]
-        self._check_names([records for _, records in (*scored, *laid_out)])
-        self.notes += lacking_columns(scored, self.needs) + self._pooled_sheets(data)
-        if not self.spec.columns.trial:
-            self._name_trials_by_file(scored)
-
-        records = self._one_table(scored)
-        if laid_out:
-            layout = Records.stacked([records for _, records in laid_out])
-            records = join(self._respelled(records), self._respelled(layout), self.files, self.notes)
-        records = self._with_unit(self._respelled(records))
-        self._check_genotypes(records)
-        self.records = self._kept(records)
-
-    def _selected(self, number: int) -> tuple[Selection, Records]:
-        selection = Selection(self.sheets[number], number, self.spec, self.needs)
-        records, names = selection.records(), self.spec.columns.trial
-        if names and all(f"={name}" in records.labels for name in names):
-            records.labels["@trial"] = crossed_trials([records.labels[f"={name}"] for name in names])
-        return selection, records
-
-    def _usable(self, count: int) -> list[tuple[Selection, Records]]:
-        """Of the first `count` sheets. A workbook stands or falls with all of its sheets."""
-        selected = []
-        for number in range(count):
-            with failing_alone(self.sheets[number].file, self.unreadable):
-                selected.append(self._selected(number))
-        if len({selection.sheet.file for selection, _ in selected}) > 1:
-            self.unreadable |= unusable(selected, self.spec, self.needs)
-        selected = [
-            (selection, records) for selection, records in selected if selection.sheet.file not in self.unreadable
-        ]
-        if not selected:
-            raise InputError("\n".join(self.unreadable.values()))
-        return selected
-
-    def _name_trials_by_file(self, scored: Sequence[tuple[Selection, Records]]) -> None:
-        # An unreadable file counts, so that the others' names do not change with it.
-        files = list(dict.fromkeys([*(selection.sheet.file for selection, _ in scored), *self.unreadable]))
-        names = dict(zip(files, _trial_names(files), strict=True))
-        for selection, records in scored:
-            records.labels["@trial"] = Labels(np.zeros(len(records), dtype=np.intp), (names[selection.sheet.file],))
-
-    def _pooled_sheets(self, data: Sequence[Sheet]) -> list[str]:
-        stacks = [
-            sheet for sheet in data if len(sheet.parts) > 1 and "sheet" not in map(str.casefold, self.needs.names)
-        ]
-        if self.spec.columns.trial or not stacks:
-            return []
-        return [
-            f"the sheets of {stacks[0].name} are analysed as one trial. If each is a trial, set columns.trial: sheet"
-        ]
-
-    def _one_table(self, scored: Sequence[tuple[Selection, Records]]) -> Records:
-        wide = [records for selection, records in scored if not selection.is_long]
-        if long := [records for selection, records in scored if selection.is_long]:
-            lines = self._with_unit(self._respelled(Records.stacked(long)))
-            is_averaged = self.spec.columns.unit and self.spec.repeats in (None, "mean")
-            wide.append(uncollapsed(lines) if is_averaged else collapse(lines, self.spec.repeats, self.files))
-        return Records.stacked(wide)
-
-    def _with_unit(self, records: Records) -> Records:
-        names = self.spec.columns.unit
-        if not names or not all(name in records.labels for name in names):
-            return records
-        unit = reduce(Labels.crossed, (records.labels[name] for name in names))
-        return Records(records.origin, records.labels | {"@unit": unit}, records.cells)
-
-    def _respelled(self, records: Records) -> Records:
-        """With one spelling of each genotype, trial and level of a term."""
-        labels = dict(records.labels)
-        for name in labels:
-            if name in ("@genotype", "@trial") or not name.startswith(("@", "=")):
-                labels[name], changes = one_spelling(labels[name])
-                note = f"names that differ only by spaces were read as one: {listing(changes, 4)}"
-                if changes and note not in self.notes:
-                    self.notes.append(note)
-        return Records(records.origin, labels, records.cells)
-
-    def _lacking(self, name: str, path: KeyPath) -> InputError:
-        offered = [name for selection in self.selections for name in selection.offered]
-        return self.source.error(
-            path, f"there is no column '{name}' in {listing(self.files)}. {suggestion(name, offered)}"
-        )
-
-    def _check_names(self, parts: Sequence[Records]) -> None:
-        needs, present = self.needs, {name for part in parts for name in (*part.labels, *part.cells)}
-        for role, name in needs.roles.items():
-            if not any(selection.sheet.find(name) is not None for selection in self.selections):
-                raise self._lacking(name, ("columns", role))
-        for name, path in (needs.traits | needs.numbers | needs.labels).items():
-            if name not in present and f"*{name}" not in present:
-                raise self._lacking(name, path)
-        for term, path in needs.terms.items():
-            for part in [term] if term in present else map(str.strip, term.split(":")):
-                if part not in present and part not in ROLES_IN_TERMS:
-                    raise self._lacking(part, path)
-            is_genotype = term.casefold() in ("genotype", self.roles.get("genotype", "").casefold())
-            if is_genotype and needs.genotype:
-                raise self.source.error(path, f"'{term}' is the genotype. Remove it, and set model.genotype instead.")
-        for selection in self.selections:
-            filled = [selection.roles[role] for role in ("genotype", *AXES) if role in selection.roles]
-            if len(set(filled)) < len(filled):
-                raise self.source.error(("columns",), "genotype, row and col must be three different columns.")
-        if needs.genotype and "@genotype" not in present:
-            problem = f"no column of {listing(self.files)} has a usual name for genotypes"
-            remedy = "Name it in columns.genotype, or set model.genotype: none for a uniformity trial."
-            if not needs.only_treatments:
-                raise self.source.error(("columns",), f"{problem}. {remedy}")
-            self.notes.append(f"{problem}, so only the treatments are fitted. If one does, name it in columns.genotype")
-        for records, selection in zip(parts, self.selections, strict=True):
-            name = selection.sheet.name
-            if self.spec.columns.trial and not self.spec.layout and "@trial" not in records.labels:
-                raise self.source.error(("columns", "trial"), f"{name} lacks this column. Add it to the file.")
-        if self.spec.columns.trial and "@trial" not in present:
-            raise self.source.error(("columns", "trial"), "no one file has all these columns. Put them in one.")
-
-    def _check_genotypes(self, records: Records) -> None:
-        if genotype := records.labels.get("@genotype"):
-            self.notes += converted_names(genotype.levels)
-            known = {without_spaces(name).casefold() for name in genotype.levels} if self.needs.checks else set()
-            for name, path in self.needs.checks.items():
-                if without_spaces(name).casefold() not in known:
-                    raise self.source.error(path, f"there is no genotype '{name}'. {suggestion(name, genotype.levels)}")
-
-    def _kept(self, records: Records) -> Records:
-        kept = records.labels["@trial"].codes >= 0
-        if not kept.all():
-            where, count = place(self.files, int(records.origin[kept.argmin()])), counted(int((~kept).sum()), "line")
-            self.notes.append(f"{where}: no trial is named, so the line is left out ({count} in all)")
-        for name, values in self.spec.exclude.items():
-            excluded = records.labels[f"={name}"].matches(values)
-            if not excluded.any():
-                self.notes.append(f"exclude: no plot has {listing(values)} in '{name}'")
-            kept &= ~excluded
-        if not kept.any():
-            raise self.source.error(("exclude",), "no plot is left. Exclude fewer values, or fill in the trial column.")
-        return records if kept.all() else records.take(np.flatnonzero(kept))
+def _without_excluded(records: Records, source: SpecFile, files: Sequence[str], notes: list[str]) -> Records:
+    """Also without the lines that name no trial."""
+    kept = records.labels["@trial"].codes >= 0
+    if not kept.all():
+        where, count = place(files, int(records.origin[kept.argmin()])), counted(int((~kept).sum()), "line")
+        notes.append(f"{where}: no trial is named, so the line is left out ({count} in all)")
+    for name, values in source.spec.exclude.items():
+        excluded = records.labels[f"={name}"].matches(values)
+        if not excluded.any():
+            notes.append(f"exclude: no plot has {listing(values)} in '{name}'")
+        kept &= ~excluded
+    if not kept.any():
+        raise source.error(("exclude",), "no plot is left. Exclude fewer values, or fill in the trial column.")
+    return records if kept.all() else records.take(np.flatnonzero(kept))

@@ -7,12 +7,13 @@ from collections.abc import Collection, Iterator
 
 from spats_cli.common.errors import InputError
 from spats_cli.common.files import decode
-from spats_cli.loader.header import first_lines, locate_header
 from spats_cli.loader.sheet import Line, Sheet
-from spats_cli.loader.table import make_sheet
+from spats_cli.loader.tables.building import make_sheet
+from spats_cli.loader.tables.header import first_lines, locate_header
 from spats_cli.spec.schema import Input
 
 DELIMITERS = {",": ",", ";": ";", "tab": "\t", "|": "|", "space": " "}
+SNIFFED_CHARACTERS = 300_000  # enough for the first lines of a very wide table
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 _MARKUP = re.compile(r"\s*<(!doctype|html|\?xml|table|head|meta)\b", re.I)
 _QUOTE_REMEDY = "Close the quotation mark, or double it if it is part of the text."
@@ -37,9 +38,11 @@ def _lines(name: str, text: str, delimiter: str) -> Iterator[Line]:
 def _delimiter(name: str, text: str, expected: Collection[str]) -> str:
     """The one that reveals most known names, and then the one that cuts the lines most evenly."""
 
+    start_of_text = text[:SNIFFED_CHARACTERS].replace('"', "")
+
     def merit(delimiter: str) -> tuple[bool, int, bool, int]:
         try:
-            head = first_lines(_lines(name, text[:300_000].replace('"', ""), delimiter))
+            head = first_lines(_lines(name, start_of_text, delimiter))
         except InputError:
             head = []
         if not head:
@@ -49,20 +52,32 @@ def _delimiter(name: str, text: str, expected: Collection[str]) -> str:
         width = len(head[start][1])
         return width > 1 and (delimiter != " " or len(widths) == 1), score, delimiter != " ", widths[width]
 
-    return max(DELIMITERS.values(), key=merit)
+    present = [delimiter for delimiter in DELIMITERS.values() if delimiter == "," or delimiter in start_of_text]
+    return max(present, key=merit) if len(present) > 1 else ","
 
 
-def read_delimited(name: str, content: bytes, options: Input, expected: Collection[str]) -> Sheet:
-    text, guessed = decode(content, name, options.encoding)
+def _split(name: str, text: str, options: Input, expected: Collection[str]) -> tuple[Iterator[Line], str]:
+    """The lines, and their delimiter."""
     if _MARKUP.match(text):
         raise InputError(f"{name} is a web page or XML, not a table. Download it again, or save it as xlsx or CSV.")
     delimiter = DELIMITERS.get(options.delimiter or "")
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     delimiter = delimiter or _delimiter(name, text, expected)
-    sheet = make_sheet(name, _lines(name, text, delimiter), expected, options.header_line, delimiter)
+    return _lines(name, text, delimiter), delimiter
+
+
+def delimited_lines(name: str, content: bytes, options: Input, expected: Collection[str]) -> Iterator[Line]:
+    """For a file that need not have a header."""
+    return _split(name, decode(content, name, options.encoding)[0], options, expected)[0]
+
+
+def read_delimited(name: str, content: bytes, options: Input, expected: Collection[str]) -> Sheet:
+    text, guessed = decode(content, name, options.encoding)
+    lines, delimiter = _split(name, text, options, expected)
+    sheet = make_sheet(name, lines, expected, options.header_line, delimiter)
     if guessed:
-        sheet.notes.append(
+        return sheet.noting(
             f"{name} is not UTF-8, and was read as Windows-1252. If names look wrong, set input.encoding"
         )
     return sheet

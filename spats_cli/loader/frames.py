@@ -7,9 +7,9 @@ import pandas as pd
 
 from spats_cli.common.errors import InputError
 from spats_cli.common.plots import Labels
-from spats_cli.loader.names import header_score, plain
-from spats_cli.loader.records import no_labels
-from spats_cli.loader.sheet import Sheet, cell_text, clean
+from spats_cli.loader.names import is_known, plain
+from spats_cli.loader.records.records import no_labels
+from spats_cli.loader.sheet import Sheet, cell_text, clean, cleaned
 
 
 def frame_sheet(frame: pd.DataFrame, name: str, expected: Collection[str]) -> Sheet:
@@ -18,7 +18,7 @@ def frame_sheet(frame: pd.DataFrame, name: str, expected: Collection[str]) -> Sh
         raise InputError("the data must be a pandas DataFrame with at least one row.")
     header, wanted = [clean(str(column)) for column in frame.columns], {plain(name) for name in expected}
     columns = [
-        _labels(column) if header_score([heading], wanted) else no_labels(len(frame))
+        _labels(column) if is_known(heading, wanted) else no_labels(len(frame))
         for heading, (_, column) in zip(header, frame.items(), strict=True)
     ]
     return Sheet(name, header, columns, np.arange(len(frame)) + 1)
@@ -27,6 +27,6 @@ def frame_sheet(frame: pd.DataFrame, name: str, expected: Collection[str]) -> Sh
 def _labels(column: pd.Series) -> Labels:
     codes, distinct = pd.factorize(column.array)
     cells = list(map(cell_text, distinct.tolist()))
-    if column.dtype.kind not in "iuf":
-        cells = list(map(clean, cells))
-    return Labels(codes, tuple(cells)).renamed(cells)
+    if column.dtype.kind in "iuf":
+        return Labels(codes, tuple(cells))
+    return cleaned(Labels(codes, tuple(cells)).renamed(cells))

@@ -29,6 +29,8 @@ _USUAL = {
 }
 USUAL = {role: [set(tier.split()) for tier in tiers] for role, tiers in _USUAL.items()}
 _EVERY_USUAL = {name for tiers in USUAL.values() for tier in tiers for name in tier}
+_NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
+LONGEST_NAME = 200  # characters
 
 
 def plain(name: str) -> str:
@@ -37,7 +39,7 @@ def plain(name: str) -> str:
 
 
 def bare(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return _NOT_ALPHANUMERIC.sub("", name.casefold())
 
 
 def is_usual(name: str) -> bool:
@@ -74,9 +76,12 @@ def candidates(role: str, header: Sequence[str], taken: Collection[int] = ()) ->
     return next(filter(None, tiers), [])
 
 
+def is_known(name: str, expected: Collection[str]) -> bool:
+    """Whether a cell is a name that the spec expects (given `plain`), or a usual one."""
+    if not 0 < len(name) < LONGEST_NAME:
+        return False
+    return plain(name) in expected or is_usual(name) or any(half in expected for half in _halves(name))
+
+
 def header_score(cells: Sequence[str], expected: Collection[str]) -> int:
-    """How many of a row's cells are names that the spec expects (given `plain`), or usual ones."""
-    names = {cell for cell in cells if 0 < len(cell) < 200}
-    return sum(
-        plain(name) in expected or is_usual(name) or any(half in expected for half in _halves(name)) for name in names
-    )
+    return sum(is_known(name, expected) for name in set(cells))

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
 
@@ -11,22 +11,13 @@ import numpy as np
 
 from spats_cli.common.arrays import Floats
 from spats_cli.common.plots import Labels
-from spats_cli.loader import dates
-from spats_cli.loader.positions import label_numbers
+from spats_cli.loader.cells import dates, decimals
+from spats_cli.loader.cells.decimals import EITHER, LARGEST, OTHER_MARK, PLAIN, STAMPED
+from spats_cli.loader.cells.positions import label_numbers
+from spats_cli.loader.cells.spelling import one_spelling
 from spats_cli.loader.sheet import Sheet
-from spats_cli.loader.spelling import one_spelling
 
 MISSING = {"", "na", "n/a", "nan", "*", ".", "-", "missing", "#n/a", "–", "—"}
-LARGEST = 1e100  # squares of larger numbers overflow
-OTHER_MARK = {".": ",", ",": "."}
-_PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?", re.A) for mark in OTHER_MARK}
-_GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '’\u202f\u2009])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?", re.A)
-    for mark, other in OTHER_MARK.items()
-}
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # 1,234 is one and a bit, or over a thousand
-_PERCENT = re.compile(r"(?<=\d)\s*%(?=$|[,|])")
-_STAMPED = re.compile(r"(.*?)\s*,\s*(\d{4}-\d\d-\d\d.*)")
 NOT_A_NUMBER = "is not a number. Correct it, or add it to input.missing"
 REPEATS_REMEDY = "Set 'repeats' to mean, first or last"
 UNCOMPUTED = "is a formula that was saved without its value. Open the workbook in Excel or LibreOffice, and save it"
@@ -35,44 +26,14 @@ SAMPLED_LEVELS = 500  # of each other column, for the file's habits
 FEWEST_LABELS = 0.2  # of a column of positions. Fewer are slips among numbers
 
 
-def _parse(text: str, mark: str) -> float | None:
-    if _PLAIN[mark].fullmatch(text):
-        return float(text.replace(mark, "."))
-    grouped = _GROUPED[mark].fullmatch(text)
-    return float(text.replace(grouped[1], "").replace(mark, ".")) if grouped else None
-
-
-def _measures(cell: str) -> list[str]:
-    """The values in a cell, in order of time. Breedbase writes 'value,timestamp|value,timestamp'."""
-    if "%" in cell:
-        cell = _PERCENT.sub("", cell)
-    parts = cell.replace("−", "-").split("|")
-    if "," not in cell:
-        return parts
-    stamped = [_STAMPED.fullmatch(part) for part in parts]
-    pairs = [(found[2], found[1]) if found else ("", part) for found, part in zip(stamped, parts, strict=True)]
-    return [value for _, value in (sorted(pairs, key=lambda pair: pair[0]) if all(stamped) else pairs)]
-
-
-def _evidence(cells: Iterable[str]) -> Counter[str]:
-    """How many cells can only be read with each decimal mark, and under 'grouped' how many show thousands too."""
-    votes: Counter[str] = Counter()
-    for text in (text.strip() for cell in cells if "." in cell or "," in cell for text in _measures(cell)):
-        marks = [mark for mark in OTHER_MARK if _parse(text, mark) is not None]
-        if len(marks) == 1:
-            votes[marks[0]] += 1
-            votes["grouped"] += OTHER_MARK[marks[0]] in text
-    return votes
-
-
 def combine(values: Sequence[float], rule: str) -> float:
     return math.fsum(values) / len(values) if rule == "mean" else values[0 if rule == "first" else -1]
 
 
 def _written_date(cell: str) -> dates.Written | None:
-    if len(cell) < 5 or (len(cell) != 8 and _PLAIN["."].fullmatch(cell)):  # 20250602 has eight digits
+    if len(cell) < 5 or (len(cell) != 8 and PLAIN["."].fullmatch(cell)):  # 20250602 has eight digits
         return None
-    stamped = _STAMPED.fullmatch(cell)
+    stamped = STAMPED.fullmatch(cell)
     return dates.parse(stamped[1] if stamped else cell)
 
 
@@ -103,19 +64,19 @@ class NumberReader:
     ) -> None:
         self.sheet, self.decimal, self.repeats, self.date_order = sheet, decimal, repeats, date_order
         self.missing = MISSING | {code.casefold() for code in missing}
-        self.missing_numbers = {_parse(code.replace(",", "."), ".") for code in missing}
+        self.missing_numbers = {decimals.parse(code.replace(",", "."), ".") for code in missing} - {None}
 
     @cached_property
     def _sheet_evidence(self) -> Counter[str]:
-        return _evidence(cell for column in self.sheet.columns for cell in column.levels[:SAMPLED_LEVELS])
+        return decimals.evidence(cell for column in self.sheet.columns for cell in column.levels[:SAMPLED_LEVELS])
 
     def _convention(self, cells: Sequence[str]) -> tuple[str, set[str]]:
         """The decimal mark, and the marks that are sure to be read right in a form such as 1,234."""
         if self.decimal:
             return self.decimal, set(OTHER_MARK)
-        if not any("," in cell or (self.sheet.delimiter and _EITHER.fullmatch(cell)) for cell in cells):
+        if not any("," in cell or (self.sheet.delimiter and EITHER.fullmatch(cell)) for cell in cells):
             return ".", {"."}
-        own = _evidence(cells)
+        own = decimals.evidence(cells)
         votes = own if own["."] or own[","] else self._sheet_evidence
         mark = "," if votes[","] > votes["."] else "."
         unopposed = votes is own or not votes[OTHER_MARK[mark]] or (mark == "." and self.sheet.delimiter == ",")
@@ -125,21 +86,21 @@ class NumberReader:
 
     def _value(self, cell: str, mark: str, sure: set[str]) -> float | str:
         """A number, NaN, or the fault."""
-        if mark == "." and "." in sure and _PLAIN["."].fullmatch(cell) and abs(usual := float(cell)) <= LARGEST:
+        if mark == "." and "." in sure and PLAIN["."].fullmatch(cell) and abs(usual := float(cell)) <= LARGEST:
             return math.nan if usual in self.missing_numbers else usual
         if cell.startswith("=") and not self.sheet.delimiter:
             return UNCOMPUTED
         values = []
-        for text in (text.strip() for text in _measures(cell)):
+        for text in (text.strip() for text in decimals.measures(cell)):
             if text.casefold() in self.missing:
                 continue
             # A workbook's numbers arrive with a point, whatever its text cells use.
-            is_typed = not self.sheet.delimiter and _PLAIN["."].fullmatch(text)
-            if not is_typed and (either := _EITHER.fullmatch(text)) and either[1] not in sure:
-                readings = f"{_parse(text, either[1]):g} or {text.replace(either[1], '')}"
+            is_typed = not self.sheet.delimiter and PLAIN["."].fullmatch(text)
+            if not is_typed and (either := EITHER.fullmatch(text)) and either[1] not in sure:
+                readings = f"{decimals.parse(text, either[1]):g} or {text.replace(either[1], '')}"
                 return f"is ambiguous: it could be {readings}. Set input.decimal to the decimal mark, '.' or ','"
-            value = _parse(text, "." if is_typed else mark)
-            if value is None and _parse(text, OTHER_MARK[mark]) is not None:
+            value = decimals.parse(text, "." if is_typed else mark)
+            if value is None and decimals.parse(text, OTHER_MARK[mark]) is not None:
                 return f"does not use the decimal mark '{mark}'. Correct it, or set input.decimal"
             if value is None or abs(value) > LARGEST:
                 return NOT_A_NUMBER
@@ -154,12 +115,25 @@ class NumberReader:
         found = [self._value(cell, mark, sure) for cell in column.levels]
         return _with_clear_percentages(column.levels, found) if "%" in "".join(column.levels) else found
 
+    def _plain_numbers(self, column: Labels) -> tuple[Floats, Labels] | None:
+        """The short way, for a column in which no cell needs a second look."""
+        values = decimals.all_plain(column.levels) if self.decimal != "," else None
+        if values is None or (self.sheet.delimiter and not decimals.shows_decimal_point(column.levels)):
+            return None
+        for code in self.missing_numbers:
+            values[values == code] = np.nan
+        return np.append(values, np.nan)[column.codes], Labels(np.full(len(column.codes), -1, dtype=np.int32), ())
+
     def read(self, column: Labels, name: str) -> tuple[Floats, Labels]:
         """The numbers, and the fault of each cell that has one. A date is its ordinal, as `datetime` counts days."""
-        return _by_cell(column, name, self._days(column) if self.holds_dates(column) else self._numbers(column))
+        if self.holds_dates(column):
+            return _by_cell(column, name, self._days(column))
+        return self._plain_numbers(column) or _by_cell(column, name, self._numbers(column))
 
     def positions(self, column: Labels, name: str) -> tuple[Floats, Labels]:
         """As `read`, for a row or column of the field, which may be a label such as R01 or B."""
+        if plain := self._plain_numbers(column):
+            return plain
         found = self._numbers(column)
         words = [level for level, value in enumerate(found) if value == NOT_A_NUMBER]
         counts = column.counts()
@@ -207,6 +181,8 @@ class NumberReader:
         return column.renamed(names)
 
     def without_missing(self, column: Labels) -> Labels:
+        if self.missing.isdisjoint(map(str.casefold, column.levels)):
+            return column
         return column.renamed(["" if level.casefold() in self.missing else level for level in column.levels])
 
     def labels(self, column: Labels) -> Labels:

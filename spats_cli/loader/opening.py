@@ -7,10 +7,10 @@ from typing import Any
 from spats_cli.common.files import unpacked
 from spats_cli.common.text import listing
 from spats_cli.loader.breedbase import plot_columns
-from spats_cli.loader.filling import written_once
 from spats_cli.loader.names import plain
 from spats_cli.loader.reading import finished, read_sheet
 from spats_cli.loader.sheet import Sheet
+from spats_cli.loader.tables.filling import written_once
 from spats_cli.loader.workbook import choose_sheets, is_workbook
 from spats_cli.spec.schema import Input
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from spats_cli.common.files import unpacked
 from spats_cli.loader.breedbase import with_management_factor
 from spats_cli.loader.delimited import read_delimited
-from spats_cli.loader.filling import filled_down
 from spats_cli.loader.names import plain
 from spats_cli.loader.sheet import Sheet
+from spats_cli.loader.tables.filling import filled_down
 from spats_cli.loader.workbook import is_workbook, read_workbook
 from spats_cli.loader.workbooks.stacking import stacked
 from spats_cli.spec.schema import Input

@@ -2,7 +2,10 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from spats_cli.common.arrays import Ints, Mask
 from spats_cli.common.errors import InputError
@@ -71,3 +74,14 @@ def clean(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell.replace("\xa0", " ").strip("\ufeff\u200b\u200e\u200f "))
     return _AS_TEXT.sub(r"\1", cell) if cell.startswith("=") else cell
+
+
+def cleaned(column: Labels) -> Labels:
+    """With each distinct cell made `clean`, and an empty one missing."""
+    cells = list(map(clean, column.levels))
+    return column if "" not in cells and tuple(cells) == column.levels else column.renamed(cells)
+
+
+def rows_where(column: Labels, test: Callable[[str], object]) -> Mask:
+    """Each distinct cell is tested once."""
+    return np.array([*map(bool, map(test, column.levels)), False])[column.codes]

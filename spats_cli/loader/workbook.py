@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from spats_cli.common import limits
 from spats_cli.common.errors import InputError
 from spats_cli.common.text import listing, suggestion
-from spats_cli.loader.header import first_lines, locate_header
 from spats_cli.loader.names import matching, plain
 from spats_cli.loader.sheet import Line, Sheet
-from spats_cli.loader.table import make_sheet
+from spats_cli.loader.tables.building import make_sheet
+from spats_cli.loader.tables.header import first_lines, locate_header
 from spats_cli.loader.workbooks.grid import Grid, Pick
 from spats_cli.loader.workbooks.sites import Tab, sort_sheets
 from spats_cli.loader.workbooks.stacking import labelled, stacked

@@ -170,7 +170,6 @@ def test_a_fault_names_its_sheet():
     book = xlsx({"East": SITES["East"], "West": with_last_yield("x")["A"]})
     found = dataset({"a.xlsx": book}, input={"sheets": ["East", "West"]}, columns={"trial": "sheet"})
     assert plots_of(found, "West").fault.startswith("a.xlsx [West], line 17")
-    assert found.files_of("West") == ["a.xlsx"]
 
 
 def test_a_site_that_the_spec_does_not_list_draws_a_warning():

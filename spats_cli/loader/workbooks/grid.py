@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from spats_cli.common import limits
 from spats_cli.common.errors import InputError
-from spats_cli.loader.filling import Merge
 from spats_cli.loader.sheet import Line
+from spats_cli.loader.tables.filling import Merge
 
 Pick = Callable[[list[str]], list[str]]  # from a workbook's titles, those to read
 

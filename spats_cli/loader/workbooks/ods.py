@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from spats_cli.loader.filling import Merge
 from spats_cli.loader.sheet import cell_text
+from spats_cli.loader.tables.filling import Merge
 from spats_cli.loader.workbooks.grid import Grid, Pick, address, check_span
 
 OFFICE, STYLE, TABLE, TEXT = (

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from spats_cli.common.text import listing
-from spats_cli.loader.kinds import Kind, key_columns, kind_of
 from spats_cli.loader.names import header_score, role_of
 from spats_cli.loader.sheet import Sheet
+from spats_cli.loader.tables.kinds import Kind, key_columns, kind_of
 from spats_cli.loader.workbooks.stacking import aligned_header
 
 SAME_LINES = 0.8  # of a copy's lines; more than two sites agree in, even on a yes-or-no score, and room for corrections

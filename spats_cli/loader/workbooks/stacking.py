@@ -8,7 +8,7 @@ import numpy as np
 
 from spats_cli.common.plots import Labels
 from spats_cli.loader.names import USUAL, bare, candidates, matching
-from spats_cli.loader.records import no_labels
+from spats_cli.loader.records.records import no_labels
 from spats_cli.loader.sheet import Sheet
 
 _ALIGNED_ROLES = ("genotype", "row", "col", "replicate", "block", "plot", "trial")

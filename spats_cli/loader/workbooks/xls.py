@@ -5,8 +5,8 @@ from typing import Any
 
 import xlrd
 
-from spats_cli.loader.filling import Merge
 from spats_cli.loader.sheet import cell_text
+from spats_cli.loader.tables.filling import Merge
 from spats_cli.loader.workbooks.grid import Grid, Pick, check_span
 
 

@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook
 
-from spats_cli.loader.filling import Merge
 from spats_cli.loader.sheet import cell_text
+from spats_cli.loader.tables.filling import Merge
 from spats_cli.loader.workbooks.grid import Grid, Pick, check_span, column_number
 
 Cells = dict[tuple[str, int], str]  # by column letters and line

@@ -2,17 +2,20 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from spats_cli.common.plots import Labels
 from spats_cli.common.text import listing
-from spats_cli.loader import dates
+from spats_cli.loader.cells import dates
 
 _SPACES = re.compile(r"[\s\u200b\u2060\ufeff]+")
 _SPACE_BESIDE_NO_DIGIT = re.compile(r"(?<!\d) | (?!\d)")
 _SCIENTIFIC = re.compile(r"\d[.,]\d+E\+\d\d")
 # What Excel shows for a name such as 3-12, MAR1 or 1/2.
-_CONVERTED = re.compile(r"\d\d?[-.] ?[^\W\d_]{3}(-\d\d)?|[A-Z][a-z]{2}-\d\d|\d{4}-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.]\d{4}")
+_CONVERTED = re.compile(
+    r"\d\d?[-.] ?[^\W\d_]{3,4}(-\d\d|-\d{4})?|[A-Z][a-z]{2}-\d\d"
+    r"|\d{4}-\d\d-\d\d.*|\d\d?/\d\d?/\d\d|\d\d?[/.]\d\d?[/.]\d{4}"
+)
 
 
 def without_spaces(name: str) -> str:
@@ -49,7 +52,9 @@ def _untidiness(name: str) -> int:
     return sum(run != " " for run in _SPACES.findall(name))
 
 
-def case_twins(what: str, names: Iterable[str]) -> list[str]:
+def case_twins(what: str, names: Sequence[str]) -> list[str]:
+    if len(set(map(str.casefold, names))) == len(names):
+        return []
     spellings = defaultdict(list)
     for name in names:
         spellings[name.casefold()].append(f"'{name}'")

@@ -12,9 +12,9 @@ import numpy as np
 
 from spats_cli.common.arrays import Ints, Mask
 from spats_cli.common.plots import Labels
-from spats_cli.loader.kinds import Kind, key_columns, kind_of
 from spats_cli.loader.names import candidates, is_usual
 from spats_cli.loader.sheet import Sheet
+from spats_cli.loader.tables.kinds import Kind, key_columns, kind_of
 
 FOOT_LINES = 40  # how far from the end a table's foot may start
 FEWEST_PLOTS = 6  # with fewer, a plot could equal the mean by chance

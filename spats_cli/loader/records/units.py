@@ -7,7 +7,7 @@ import numpy as np
 from spats_cli.common.arrays import Floats, Ints, Mask, level_means, level_ranges, level_sums
 from spats_cli.common.plots import Labels, Plots
 from spats_cli.common.text import counted
-from spats_cli.loader.records import first_filled, numbered, pick
+from spats_cli.loader.records.records import first_filled, numbered, pick
 from spats_cli.spec.model import AXES, Model
 
 

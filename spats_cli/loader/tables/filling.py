@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spats_cli.common.plots import Labels
-from spats_cli.loader.kinds import Kind, kind_of
 from spats_cli.loader.names import role_of
 from spats_cli.loader.sheet import Sheet
+from spats_cli.loader.tables.kinds import Kind, kind_of
 
 _LABELLING_ROLES = {"trial", "year", "replicate", "block", "plot", "genotype", "row", "col"}
 

@@ -9,7 +9,16 @@ from spats_cli.common.errors import InputError
 from spats_cli.common.plots import Labels
 from spats_cli.common.text import counted, listing
 from spats_cli.loader.numbers import REPEATS_REMEDY, combine
-from spats_cli.loader.records import LINES, Cells, Records, first_filled, missing_as_level, numbered, pick, place
+from spats_cli.loader.records.records import (
+    LINES,
+    Cells,
+    Records,
+    first_filled,
+    missing_as_level,
+    numbered,
+    pick,
+    place,
+)
 
 _IDENTITY = ("@genotype", "@row", "@col")
 

@@ -8,9 +8,9 @@ from itertools import islice
 
 import numpy as np
 
-from spats_cli.loader.kinds import Kind, is_blank, is_figure, key_columns, kind_of
-from spats_cli.loader.names import header_score, is_usual
+from spats_cli.loader.names import is_known, is_usual
 from spats_cli.loader.sheet import Line, Sheet, clean
+from spats_cli.loader.tables.kinds import Kind, is_blank, is_figure, key_columns, kind_of
 
 HEADER_WITHIN = 100  # lines that are not empty
 MOST_CAPTIONS = 4  # lines under the header: further names, a description, units, a scale
@@ -21,18 +21,21 @@ _UNIT = re.compile(
 
 
 def count_filled(cells: Sequence[str]) -> int:
-    return sum(bool(cell.strip()) for cell in cells)
+    return len(list(filter(None, map(str.strip, cells))))
 
 
 def first_lines(lines: Iterable[Line]) -> list[Line]:
-    return list(islice((line for line in lines if count_filled(line[1])), HEADER_WITHIN))
+    return list(islice((line for line in lines if "".join(line[1]).strip()), HEADER_WITHIN))
 
 
 def locate_header(head: Sequence[Line], expected: Collection[str]) -> tuple[int, int]:
     """The header's place among the first lines, and how many known names it has."""
-    widest = max(count_filled(cells) for _, cells in head)
-    wide = [number for number, (_, cells) in enumerate(head) if count_filled(cells) > widest / 2]
-    scores = [header_score([clean(cell) for cell in head[number][1]], expected) for number in wide]
+    widths = [count_filled(cells) for _, cells in head]
+    half_widest = max(widths) / 2
+    wide = [number for number, width in enumerate(widths) if width > half_widest]
+    distinct = {cell for number in wide for cell in head[number][1]}
+    known = {cell: name for cell in distinct if is_known(name := clean(cell), expected)}
+    scores = [len({known[cell] for cell in head[number][1] if cell in known}) for number in wide]
     # One known name may be a value, such as the entry type 'check'.
     best = scores.index(max(scores)) if max(scores) > 1 else 0
     return wide[best], scores[best]

@@ -2,8 +2,9 @@
 
 import re
 from array import array
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -12,10 +13,16 @@ from spats_cli.common.arrays import Ints, Mask
 from spats_cli.common.errors import InputError
 from spats_cli.common.plots import Labels
 from spats_cli.common.text import counted
-from spats_cli.loader.filling import Merge, with_merged_cells
-from spats_cli.loader.header import completed_from_above, count_filled, first_lines, locate_header, without_captions
-from spats_cli.loader.sheet import Line, Sheet, clean
-from spats_cli.loader.summaries import summary_lines, template_lines
+from spats_cli.loader.sheet import Line, Sheet, clean, cleaned
+from spats_cli.loader.tables.filling import Merge, with_merged_cells
+from spats_cli.loader.tables.header import (
+    completed_from_above,
+    count_filled,
+    first_lines,
+    locate_header,
+    without_captions,
+)
+from spats_cli.loader.tables.summaries import summary_lines, template_lines
 
 CHUNK_CELLS = 200_000  # held as text at one time
 
@@ -53,7 +60,7 @@ def make_sheet(
 
 def _collect(name: str, lines: Iterator[Line], width: int) -> tuple[list[Labels], Ints, Ints]:
     """The columns, and each line's number and count of cells."""
-    distinct: list[dict[str, int]] = [{} for _ in range(width)]
+    distinct = [defaultdict[str, int](count().__next__) for _ in range(width)]  # a new cell gets the next code
     codes, numbers, widths = [array("i") for _ in range(width)], array("q"), array("i")
     while chunk := list(islice(lines, CHUNK_CELLS // width + 1)):
         for number, cells in chunk:
@@ -69,11 +76,8 @@ def _collect(name: str, lines: Iterator[Line], width: int) -> tuple[list[Labels]
         if len(numbers) * width > limits.SHEET_CELLS:
             raise InputError(f"{name} is past the limit of {limits.SHEET_CELLS:,} cells. Split it into smaller files.")
         for seen, own, column in zip(distinct, codes, zip(*(cells for _, cells in chunk), strict=True), strict=True):
-            own.extend([seen.setdefault(cell, len(seen)) for cell in column])
-    columns = [
-        Labels(np.array(own), tuple(seen)).renamed([clean(cell) for cell in seen])
-        for seen, own in zip(distinct, codes, strict=True)
-    ]
+            own.extend(map(seen.__getitem__, column))
+    columns = [cleaned(Labels(np.array(own), tuple(seen))) for seen, own in zip(distinct, codes, strict=True)]
     return columns, np.array(numbers), np.array(widths)
 
 

@@ -63,7 +63,10 @@ class Cells:
 
 @dataclass(frozen=True)
 class Records:
-    """Roles are keyed as '@genotype', and other columns as the spec spells them."""
+    """Columns are keyed as the spec spells them, and roles as '@genotype'.
+
+    '=name' is a column with its missing codes as text, and '*name' a trait of a long file, still one line to a value.
+    """
 
     origin: Ints
     labels: dict[str, Labels]
@@ -76,6 +79,9 @@ class Records:
         origin = self.origin[rows]
         labels = {name: pick(labels, rows) for name, labels in self.labels.items()}
         return Records(origin, labels, {name: cells.pick(rows, origin) for name, cells in self.cells.items()})
+
+    def with_sorted_levels(self) -> "Records":
+        return Records(self.origin, {name: labels.sorted() for name, labels in self.labels.items()}, self.cells)
 
     @classmethod
     def stacked(cls, parts: Sequence["Records"]) -> "Records":

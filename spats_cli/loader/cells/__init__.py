@@ -1,0 +1,1 @@
+"""What a cell says: a number in its decimal mark, a date, a position or a name."""
