@@ -12,6 +12,8 @@ from spats_cli.common.text import counted, shortened
 LOW_HERITABILITY = 0.3
 LOW_ACCURACY = 0.3  # in cross-validation
 HIGH_CV = 30.0
+FLAT = 0.01  # of the residual variance: a genetic variance under this is as good as none
+NO_VARIANCE = "the genetic variance is zero"
 STALE = "the data, the spec or spats changed after this was fitted: run it again"
 _REMARKS = (*REMARKS, ONLY_KINSHIP, "the kinship file lacks")
 _OPENINGS = {"the", "there", "no", "a", "an", "every", "left", "selected", "removed", "genotype", "records"}
@@ -37,6 +39,11 @@ def sentence(text: str) -> str:
     """Only our own opening words get a capital, since a message may start with a user's name."""
     is_ours = text.partition(" ")[0] in _OPENINGS
     return (text[0].upper() + text[1:] if is_ours else text).removesuffix(".") + "."
+
+
+def is_flat(genetic_variance: float, residual_variance: float) -> bool:
+    """A trial's correlations are then ratios of nothing to nothing, and often near 1."""
+    return bool(genetic_variance < FLAT * residual_variance)
 
 
 def _is_remark(part: str, summary: Summary) -> bool:
@@ -75,7 +82,7 @@ def _from_message(summary: Summary) -> Iterator[Concern]:
         yield Concern(Level.NOTE, _gist(part), sentence(part))
     if summary["stale"] == "true":
         yield Concern(Level.FAILURE, "out of date", f"Out of date: {STALE}.")
-    if float(summary["heritability"] or 1) < LOW_HERITABILITY:
+    if float(summary["heritability"] or 1) < LOW_HERITABILITY and NO_VARIANCE not in summary["message"]:
         text = "Heritability is low: most differences between genotypes here are noise."
         yield Concern(Level.WARNING, "low heritability", text)
 

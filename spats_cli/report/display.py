@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from statistics import median
 from typing import Any
 
 from spats_cli.common.tables import FLAGS, is_text
@@ -71,6 +72,7 @@ class Column:
     heading: str
     cells: Sequence[str]
     is_number: bool = True
+    is_minor: bool = False  # left out where there is no room to scroll: in print and in the terminal
 
 
 @dataclass(frozen=True)
@@ -80,13 +82,20 @@ class Display:
     is_number: list[bool]
     rows: Sequence[Sequence[str]]
     note: str = ""  # under the table
+    minor: frozenset[int] = frozenset()  # the places of the minor columns
 
     @classmethod
     def of(cls, title: str, columns: Sequence[Column], note: str = "") -> "Display":
         """Columns with nothing in them are left out."""
         shown = [column for column in columns if any(column.cells)]
         rows = list(zip(*(column.cells for column in shown), strict=True))
-        return cls(title, [column.heading for column in shown], [column.is_number for column in shown], rows, note)
+        minor = frozenset(place for place, column in enumerate(shown) if column.is_minor)
+        return cls(title, [each.heading for each in shown], [each.is_number for each in shown], rows, note, minor)
+
+    def without_minor(self) -> "Display":
+        columns = enumerate(zip(self.headings, zip(*self.rows, strict=True), self.is_number, strict=True))
+        kept = [Column(*column) for place, column in columns if place not in self.minor]
+        return Display.of(self.title, kept, self.note)
 
     def first(self, count: int) -> "Display":
         """All rows, if the count is 0."""
@@ -132,8 +141,9 @@ def _sizes(cells: Iterable[Any]) -> list[float]:
 
 
 def _error_decimals(cells: Mapping[str, Sequence[Any]]) -> int | None:
-    errors = [size for name in _ERRORS.intersection(cells) for size in _sizes(cells[name])]
-    return decimals_for(max(errors), ERROR_DIGITS) if errors else None
+    """For the typical error of the most precise estimate."""
+    errors = [median(sizes) for name in _ERRORS.intersection(cells) if (sizes := _sizes(cells[name]))]
+    return decimals_for(min(errors), ERROR_DIGITS) if errors and min(errors) else None
 
 
 def _alike_decimals(cells: Sequence[Any]) -> int:

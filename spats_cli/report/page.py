@@ -5,12 +5,20 @@ from pathlib import PureWindowsPath
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from spats_cli.report.display import number
+from spats_cli.report.display import Display, number
 from spats_cli.report.season_page import season
 from spats_cli.report.trials_page import single_trials
 from spats_cli.store.stored import Stored
 
 BUFFERED = 200  # pieces of the page that are written at once
+
+
+def _classes(table: Display) -> list[str]:
+    """For the style sheet, of each column. The genotypes' names stay in view while a wide table scrolls."""
+    kinds = ["number" if is_number else "" for is_number in table.is_number]
+    if "genotype" in table.headings[:2]:
+        kinds[table.headings.index("genotype")] = "name"
+    return [f"{kind} minor" if place in table.minor else kind for place, kind in enumerate(kinds)]
 
 
 def _environment() -> Environment:
@@ -19,7 +27,7 @@ def _environment() -> Environment:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    environment.globals |= {"number": number, "zip": zip}
+    environment.globals |= {"number": number, "zip": zip, "classes": _classes}
     environment.filters["file_name"] = lambda path: PureWindowsPath(path).name  # it parts at either kind of slash
     return environment
 

@@ -1,22 +1,21 @@
 """The season on the page: what to check first, the selection, and the analyses across trials."""
 
 from base64 import b64encode
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from urllib.parse import quote
 
-from spats_cli.common.text import listing
 from spats_cli.report import selection_tables, series_tables
-from spats_cli.report.concerns import Concern, Level, gravity, sentence, series_concerns
+from spats_cli.report.alerts import Alerts, alerts
+from spats_cli.report.concerns import Concern, Level, gravity, series_concerns
 from spats_cli.report.display import Display
-from spats_cli.report.sections import Figure, Result, Section
+from spats_cli.report.sections import Figure, Ranking, Result, Section
 from spats_cli.selection.choice import Choice
 from spats_cli.selection.folder import WORKBOOK, stored_choices
 from spats_cli.store.stored import Stored
 
 MOST_OPEN = 2  # selections or series; of more, only the first is open
-FEWEST_ROWS, MOST_ROWS = 15, 60  # of a ranking at first, which otherwise ends just after the last selected
+FEWEST_ROWS, MOST_ROWS = 15, 25  # of a ranking at first, which otherwise ends just after the last selected
 RUNNERS_UP = 3
 EMBEDDED_BYTES = 3_000_000  # of figures inside the page, so that it can be mailed alone; the rest are linked
 _FIGURES = {
@@ -46,24 +45,11 @@ class SelectionSection:
 
 @dataclass(frozen=True)
 class Season:
-    alerts: list[Concern]  # the gravest first
+    alerts: Alerts
     selections: list[SelectionSection]
     workbook: str  # its link, if there is one
-    overview: Display
+    has_series: bool
     series: Iterator[Section]
-
-
-def _alerts(stored: Stored, results: Sequence[Result]) -> list[Concern]:
-    """Those of the run as a whole, and of the series. One that several traits share is told once."""
-    manifest, names = stored.manifest, defaultdict(list)
-    for result in results:
-        for concern in (concern for concern in result.concerns if concern.level > Level.NOTE):
-            names[concern].append(series_tables.name(result.summary))
-    found = [Concern(Level.FAILURE, "", sentence(text)) for text in getattr(manifest, "failures", [])]
-    found += [Concern(Level.WARNING, "", sentence(text)) for text in getattr(manifest, "losses", [])]
-    found += [replace(concern, label=listing(own, 3)) for concern, own in names.items()]
-    found += [Concern(Level.NOTE, "", sentence(text)) for text in manifest.warnings]
-    return sorted(found, key=lambda concern: -concern.level)
 
 
 def _n_shown(choice: Choice) -> int:
@@ -84,8 +70,10 @@ def _selection_section(choice: Choice, is_open: bool) -> SelectionSection:
 
 
 def _weightiest_first(results: Sequence[Result], choices: Sequence[Choice]) -> list[Result]:
-    weights = {criterion.trait: criterion.weight for choice in choices for criterion in choice.criteria}
-    return sorted(results, key=lambda result: -weights.get(result.summary["trait"], 0.0))
+    """Within each group."""
+    groups = {group: place for place, group in enumerate(dict.fromkeys(each.summary["group"] for each in results))}
+    traits = {each.trait: place for choice in choices[:1] for place, each in enumerate(choice.weightiest_first)}
+    return sorted(results, key=lambda each: (groups[each.summary["group"]], traits.get(each.summary["trait"], 0)))
 
 
 def _figures(stored: Stored, result: Result, room: int) -> list[Figure]:
@@ -109,11 +97,11 @@ def _series_sections(stored: Stored, results: Sequence[Result]) -> Iterator[Sect
             name=series_tables.name(summary),
             result=result,
             is_open=place == 0 or len(results) <= MOST_OPEN,
+            gist=series_tables.gist(summary),
             headline=series_tables.headline(summary),
             remarks=series_tables.remarks(summary),
             figures=figures,
-            csv="across/genotypes.csv",
-            genotypes=tables.genotypes(summary),
+            rankings=[Ranking(tables.genotypes(summary), "across/genotypes.csv")],
             findings=[tables.trials(summary)],
             details=[tables.structures(summary)],
         )
@@ -123,10 +111,11 @@ def season(stored: Stored) -> Season:
     choices, summaries = stored_choices(stored), stored.records("across/summary")
     results = [Result(f"s{place}", summary, series_concerns(summary)) for place, summary in enumerate(summaries)]
     results = _weightiest_first(results, choices)
+    counting = {criterion.trait for choice in choices for criterion in choice.criteria if criterion.counts}
     return Season(
-        alerts=_alerts(stored, results),
+        alerts=alerts(stored.manifest, results, counting),
         selections=[_selection_section(each, each is choices[0] or len(choices) <= MOST_OPEN) for each in choices],
         workbook=WORKBOOK if WORKBOOK in stored.manifest.outputs else "",
-        overview=replace(series_tables.overview([result.summary for result in results]), title=""),
+        has_series=bool(results),
         series=_series_sections(stored, results),
     )

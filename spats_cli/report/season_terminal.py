@@ -32,7 +32,7 @@ def log_problems(stored: Stored) -> None:
         place = ", ".join(filter(None, ["across trials", group, listing(own, 3)]))
         level = logging.ERROR if status == FAILED else logging.WARNING
         log.log(level, "%s%s: %s", place, "" if status == OK else f" {status}", part)
-    groups = defaultdict(list)
+    groups: dict[str, list[str]] = defaultdict(list)
     for choice in stored_choices(stored):
         for problem in choice.problems:
             groups[problem] += filter(None, [choice.group])

@@ -15,6 +15,14 @@ class Figure:
 
 
 @dataclass(frozen=True)
+class Ranking:
+    """A table of genotypes, which can be sorted and searched."""
+
+    table: Display
+    csv: str  # the link to its file
+
+
+@dataclass(frozen=True)
 class Result:
     """One trait of a trial or of a series, as far as the overviews need it."""
 
@@ -35,8 +43,8 @@ class Section:
     headline: Display | None
     remarks: list[str]
     figures: list[Figure]
-    csv: str  # the link to all of `genotypes`
-    genotypes: Display | None
-    findings: list[Display] = field(default_factory=list)  # before the genotypes
+    rankings: list[Ranking]
+    gist: str = ""  # beside its name, while it is closed too
+    findings: list[Display] = field(default_factory=list)  # before the rankings
     details: list[Display] = field(default_factory=list)  # after them
     later_figures: list[Figure] = field(default_factory=list)

@@ -1,16 +1,20 @@
 """What the page and the terminal show of a selection."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Iterator
 
 from spats_cli.common.text import counted
 from spats_cli.report.concerns import Concern, Level, sentence
 from spats_cli.report.display import DIGITS, Column, Display, decimals_for, rounded
+from spats_cli.report.labels import trait_labels
 from spats_cli.selection.choice import Choice, Entry
 from spats_cli.selection.criteria import Criterion
 from spats_cli.selection.tables import note, trait_columns, trait_row
 
 STEPS = 300  # the fewest values that a column's decimals can tell apart over its range
-SELECTED = "selected"
+NOISE = 1e-5  # the relative spread of BLUPs whose variance is at its bound
+SELECTED, UNTESTED = "selected", "untested"
+MAIN_TRAITS = 5  # past which those that do not count in the selection are minor columns
 
 
 def title(choice: Choice) -> str:
@@ -21,12 +25,14 @@ def outcome(choice: Choice) -> str:
     """How many were selected, and by what rule."""
     lines = [entry for entry in choice.entries if not entry.is_check]
     culled = sum(bool(entry.culled) for entry in lines)
+    unranked = sum(entry.index is None and not entry.culled for entry in lines)
     untested = sum(not entry.tested for entry in lines if entry.genotype in choice.selected)
     count = f"{len(choice.selected)} of {counted(len(lines), 'genotype')} selected"
-    count += f" ({untested} untested)" * bool(untested) + f", {culled} culled" * bool(culled)
-    weighed = [criterion for criterion in choice.criteria if criterion.weight]
+    count += f" ({untested} of them untested)" * bool(untested) + f", {culled} culled" * bool(culled)
+    count += f", {unranked} without a value for the index" * bool(unranked)
+    weighed, labels = [each for each in choice.weightiest_first if each.weight], trait_labels(choice.traits)
     weights = [f" (weight {criterion.weight:.3g})" if len(weighed) > 1 else "" for criterion in weighed]
-    aims = [f"{each.favours} {each.trait}{weight}" for each, weight in zip(weighed, weights, strict=True)]
+    aims = [f"{each.favours} {labels[each.trait]}{weight}" for each, weight in zip(weighed, weights, strict=True)]
     return f"{count}. The index favours {', '.join(aims)}." if aims else f"{count}."
 
 
@@ -36,43 +42,50 @@ def concerns(choice: Choice) -> list[Concern]:
 
 
 def _decimals(values: Collection[float]) -> int:
-    spread = max(values, default=0.0) - min(values, default=0.0)
-    return decimals_for(spread / STEPS, 1) if spread else decimals_for(abs(max(values, default=0.0)), DIGITS)
+    low, high = min(values, default=0.0), max(values, default=0.0)
+    is_constant = math.isclose(low, high, rel_tol=NOISE)
+    return decimals_for(abs(high), DIGITS) if is_constant else decimals_for((high - low) / STEPS, 1)
 
 
 def _verdict(choice: Choice, entry: Entry) -> str:
-    if entry.is_check:
-        return "check"
-    return SELECTED if entry.genotype in choice.selected else "culled" if entry.culled else ""
+    verdicts = {"check": entry.is_check, SELECTED: entry.genotype in choice.selected, "culled": entry.culled}
+    verdict = next((word for word, holds in verdicts.items() if holds), "")
+    return verdict if entry.tested else f"{verdict}, {UNTESTED}".removeprefix(", ")
 
 
 def _notes(entry: Entry) -> str:
-    return "; ".join(filter(None, ["" if entry.tested else "untested", *entry.culled, note(entry)]))
+    return "; ".join(filter(None, [*entry.culled, note(entry)]))
 
 
-def _trait_column(choice: Choice, trait: str, heading: str) -> Column:
-    values = choice.traits[trait].values
-    decimals = _decimals(values.values())
-    return Column(heading, [rounded(values.get(entry.genotype), decimals) for entry in choice.entries])
+def _trait_columns(choice: Choice) -> Iterator[Column]:
+    """The traits that weigh most come first."""
+    headings, scored = trait_columns([choice]), _scored(choice)
+    labels = trait_labels(headings.values())
+    for place, criterion in enumerate(scored):
+        values = choice.traits[criterion.trait].values
+        decimals = _decimals(values.values())
+        cells = [rounded(values.get(entry.genotype), decimals) for entry in choice.entries]
+        yield Column(labels[headings[criterion.trait]], cells, is_minor=place >= MAIN_TRAITS and not criterion.counts)
 
 
-def _by_weight(choice: Choice) -> list[Criterion]:
-    return sorted(choice.criteria, key=lambda criterion: (-criterion.weight, not criterion.culls))
+def _scored(choice: Choice) -> list[Criterion]:
+    return [criterion for criterion in choice.weightiest_first if choice.traits[criterion.trait].values]
 
 
 def ranking(choice: Choice) -> Display:
-    """Every genotype, the best first. The traits that weigh most come first."""
-    entries, headings = choice.entries, trait_columns([choice])
+    """Every genotype, the best first."""
+    entries, traits = choice.entries, list(_trait_columns(choice))
     decimals = _decimals([entry.index for entry in entries if entry.index is not None])
     columns = [
         Column("rank", [str(entry.rank or "") for entry in entries]),
         Column("genotype", [entry.genotype for entry in entries], False),
         Column("verdict", [_verdict(choice, entry) for entry in entries], False),
         Column("index", [rounded(entry.index, decimals) for entry in entries]),
-        *(_trait_column(choice, each.trait, headings[each.trait]) for each in _by_weight(choice)),
+        *(column for column in traits if not column.is_minor),
         Column("trials", ["" if entry.n_trials is None else str(entry.n_trials) for entry in entries]),
         Column("plots", [str(entry.n_plots) for entry in entries]),
         Column("note", [_notes(entry) for entry in entries], False),
+        *(column for column in traits if column.is_minor),
     ]
     return Display.of(title(choice), columns)
 
@@ -84,7 +97,7 @@ def _kept(criterion: Criterion) -> str:
 
 def gains(choice: Choice) -> Display:
     """Each trait's part in the selection, and what the selection does to it."""
-    asked = _by_weight(choice)
+    asked, labels = _scored(choice), trait_labels(choice.traits)
     rows = [trait_row(choice, criterion) for criterion in asked]
     decimals = [_decimals(choice.traits[criterion.trait].values.values()) for criterion in asked]
 
@@ -93,8 +106,8 @@ def gains(choice: Choice) -> Display:
 
     changes = [f"+{gain}" if gain and float(gain) > 0 else gain for gain in means("gain")]
     columns = [
-        Column("trait", [criterion.trait for criterion in asked], False),
-        Column("weight", [f"{criterion.weight:.3g}" for criterion in asked]),
+        Column("trait", [labels[criterion.trait] for criterion in asked], False),
+        Column("weight", [f"{criterion.weight:.3g}" if criterion.weight else "" for criterion in asked]),
         Column("favours", [criterion.favours if criterion.weight else "" for criterion in asked], False),
         Column("kept if", [_kept(criterion) for criterion in asked], False),
         Column("all", means("mean_all")),

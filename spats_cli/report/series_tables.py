@@ -1,11 +1,12 @@
 """What the page and the terminal show of the analyses across trials."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
 from spats_cli.common.across_tables import LEFT_OUT
 from spats_cli.common.tables import OK
+from spats_cli.common.text import counted
+from spats_cli.report.concerns import is_flat
 from spats_cli.report.display import Column, Display, by_rank, columns_of, display
 from spats_cli.store.csvtext import Record
 from spats_cli.store.stored import Stored
@@ -35,6 +36,13 @@ def headline(summary: Record) -> Display | None:
     return display("across/summary", "", _HEADLINE, [summary]) if summary["status"] == OK else None
 
 
+def gist(summary: Record) -> str:
+    if summary["status"] != OK:
+        return ""
+    size = counted(int(summary["n_trials"]), "trial"), counted(int(summary["n_genotypes"]), "genotype")
+    return " · ".join([*size, summary["structure"]])
+
+
 def remarks(summary: Record) -> list[str]:
     scale = f"Means, BLUPs, errors and variances are on the {summary['link']} scale."
     return [scale] * (summary["link"] not in ("", "identity"))
@@ -44,21 +52,23 @@ def _trial_note(trial: Record) -> str:
     return f"{LEFT_OUT}: {trial['message']}" if trial["status"] == LEFT_OUT else trial["message"].partition(":")[0]
 
 
+def _as_shown(trial: Record) -> Record:
+    variances = trial["genetic_variance"], trial["residual_variance"]
+    return trial | {"mean_correlation": ""} if all(variances) and is_flat(*map(float, variances)) else trial
+
+
 class SeriesTables:
     """The stored tables, read once for all groups and traits."""
 
     def __init__(self, stored: Stored) -> None:
-        self._records: dict[tuple[str, str, str], list[Record]] = defaultdict(list)
-        for table in ("trials", "genotypes", "fits"):
-            for record in stored.records(f"across/{table}"):
-                self._records[table, record["group"], record["trait"]].append(record)
+        self._records = {table: stored.by_series(f"across/{table}") for table in ("trials", "genotypes", "fits")}
 
     def _of(self, table: str, summary: Record) -> list[Record]:
-        return self._records[table, summary["group"], summary["trait"]]
+        return self._records[table].get((summary["group"], summary["trait"]), [])
 
     def trials(self, summary: Record) -> Display:
         """Those with a warning first."""
-        trials = sorted(self._of("trials", summary), key=lambda trial: not trial["message"])
+        trials = sorted(map(_as_shown, self._of("trials", summary)), key=lambda trial: not trial["message"])
         columns = columns_of("across/trials", _TRIALS, trials, alike=True)
         return Display.of("Quality of each trial", [*columns, Column("note", list(map(_trial_note, trials)), False)])
 

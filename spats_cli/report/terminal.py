@@ -26,7 +26,7 @@ log = logging.getLogger("spats")
 MOST_DRIFTS = 3
 MOST_RICH_ROWS = 500  # rich takes a millisecond for a row
 NARROWEST = 10  # characters, to which a column of names may be wrapped
-_CELL_STYLES = {FAILED: "red", "selected": "green"}
+_CELL_STYLES = {FAILED: "red", "selected": "green", "selected, untested": "green"}
 _STYLES = {Level.FAILURE: "red", Level.WARNING: "yellow", Level.NOTE: "", Level.FINE: ""}
 
 
@@ -46,6 +46,7 @@ def say_heading(text: str) -> None:
 def print_table(shown: Display) -> None:
     if not shown.rows:
         return
+    shown = shown.without_minor() if shown.minor else shown
     if shown.title:
         say("")
         say(shown.title, "bold")
@@ -128,8 +129,8 @@ def print_details(stored: Stored, summaries: Sequence[Record], top: int) -> None
             print_headline(tables.remarks(row), headline(row))
             for shown in tables.findings(row) + tables.details(row):
                 print_table(shown)
-            if genotypes := tables.genotypes(row):
-                print_table(genotypes.first(top))
+            for _, ranking in tables.rankings(row):
+                print_table(ranking.first(top))
 
 
 def print_drifts(found: Sequence[tuple[str, str, Drift]]) -> None:

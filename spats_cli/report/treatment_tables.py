@@ -1,7 +1,7 @@
 """What the page and the terminal show of an experiment with treatments."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from spats_cli.common.tables import NONE_SAME
@@ -57,3 +57,19 @@ def differences(records: Sequence[Record]) -> Display:
         *columns_of("differences", "sed df lsd", records, alike=True),
     ]
     return Display.of("Least significant differences, at 5%", columns)
+
+
+def _blups_of(term: str, records: Sequence[Record], genotypes: Sequence[Mapping[str, str]]) -> Display:
+    (blups,) = columns_of("by_treatment", "blup", records, alike=True)
+    cells = {(record["level"], record["genotype"]): cell for record, cell in zip(records, blups.cells, strict=True)}
+    names, levels = [each["genotype"] for each in genotypes], dict.fromkeys(record["level"] for record in records)
+    in_each = [Column(level, [cells.get((level, name), "") for name in names]) for level in levels]
+    return Display.of(
+        f"BLUPs at each level of {term}", [*columns_of("genotypes", "rank genotype", genotypes), *in_each]
+    )
+
+
+def blups_by_treatment(records: Sequence[Record], genotypes: Sequence[Mapping[str, str]]) -> list[Display]:
+    """The levels side by side, in the order of the overall ranking. The BLUEs are among the means."""
+    with_blups = [record for record in records if record["blup"]]
+    return [_blups_of(term, own, genotypes) for term, own in _by_term(with_blups).items()]

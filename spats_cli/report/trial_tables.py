@@ -32,7 +32,7 @@ class TrialTables:
     """One trial's stored tables, read once for all its traits."""
 
     def __init__(self, stored: Stored, trial: str) -> None:
-        tables = (*_LAYOUTS, "genotypes", "fits", "means", "differences")
+        tables = (*_LAYOUTS, "genotypes", "fits", "means", "differences", "by_treatment")
         self._records = {table: stored.by_trait(table, trial) for table in tables}
 
     def _of(self, table: str, summary: Record) -> list[Record]:
@@ -65,9 +65,12 @@ class TrialTables:
         tests = [] if self._of("means", summary) else ["wald_tests"]
         return [self._display(table, summary) for table in ("variance_components", "effective_dimensions", *tests)]
 
-    def genotypes(self, summary: Record) -> Display | None:
-        if not (records := self._of("genotypes", summary)):
-            return None
+    def rankings(self, summary: Record) -> list[tuple[str, Display]]:
+        """The tables of genotypes, each with the name of its file."""
+        if not (records := by_rank(self._of("genotypes", summary))):
+            return []
         order = f", ranked by {summary['ranked_by'].upper()} ({summary['better']} is better)"
         title = "Genotypes" + (order if summary["ranked_by"] else "")
-        return display("genotypes", title, _GENOTYPES, by_rank(records), alike=True)
+        overall = display("genotypes", title, _GENOTYPES, records, alike=True)
+        in_each = treatment_tables.blups_by_treatment(self._of("by_treatment", summary), records)
+        return [("genotypes.csv", overall), *(("by_treatment.csv", table) for table in in_each)]

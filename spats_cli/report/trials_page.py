@@ -6,7 +6,8 @@ from urllib.parse import quote
 
 from spats_cli.common.tables import NOT_SCORED
 from spats_cli.report.concerns import Level, concerns
-from spats_cli.report.sections import Figure, Result, Section
+from spats_cli.report.labels import trait_labels
+from spats_cli.report.sections import Figure, Ranking, Result, Section
 from spats_cli.report.trial_tables import TrialTables, headline
 from spats_cli.store.manifest import Trial
 from spats_cli.store.stored import Stored
@@ -33,6 +34,7 @@ class SingleTrials:
     corner: str  # what the overview's rows are
     grid: Grid
     columns: list[str]
+    labels: dict[str, str]  # of the traits
     sections: Iterator[tuple[str, Iterator[Section]]]  # by trial
 
 
@@ -59,8 +61,7 @@ def _sections(stored: Stored, name: str, results: dict[str, Result], is_open: bo
             headline=headline(result.summary),
             remarks=tables.remarks(result.summary),
             figures=_figures(trial, trait, _FIRST_FIGURES),
-            csv=quote(trial.path("genotypes.csv")),
-            genotypes=tables.genotypes(result.summary),
+            rankings=[Ranking(table, quote(trial.path(file))) for file, table in tables.rankings(result.summary)],
             findings=tables.findings(result.summary),
             details=tables.details(result.summary),
             later_figures=_figures(trial, trait, _LATER_FIGURES),
@@ -84,5 +85,6 @@ def single_trials(stored: Stored) -> SingleTrials:
         corner="trait" if traits_down else "trial",
         grid=_problems_first(by_trait) if traits_down else by_trial,
         columns=list(by_trial if traits_down else by_trait),
+        labels=trait_labels(by_trait),
         sections=((trial, _sections(stored, trial, own, is_open)) for trial, own in by_trial.items() if own),
     )

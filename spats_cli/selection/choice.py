@@ -50,6 +50,10 @@ class Choice:
     remarks: list[str]  # defaults that were taken, and the like
     problems: list[str]  # why the choice is not what the spec asks for
 
+    @property
+    def weightiest_first(self) -> list[Criterion]:
+        return sorted(self.criteria, key=lambda criterion: (-criterion.weight, not criterion.culls))
+
 
 def select(spec: Mapping[str, Any], read: Reader) -> list[Choice]:
     """A choice for each group, or none if the spec, given as the manifest holds it, asks for no selection."""
@@ -107,7 +111,7 @@ def _entries(asked: Sequence[Criterion], traits: Traits) -> list[Entry]:
     checks = set().union(*(evidence.checks for evidence in traits.values()))
     n_plots = _greatest(evidence.n_plots for evidence in traits.values())
     n_trials = _greatest(evidence.n_trials for evidence in traits.values())
-    used = [(each, traits[each.trait].values) for each in asked if each.weight or each.culls]
+    used = [(each, traits[each.trait].values) for each in asked if each.counts]
     return [
         Entry(
             genotype=name,
@@ -135,6 +139,7 @@ def _choose(group: str, selection: Selection, asked: list[Criterion], traits: Tr
     places = _places(selection, len(candidates))
     winners = candidates[:places]
     remarks = [*_defaults(selection, asked), *_trait_remarks(asked, traits), *_cut_remarks(candidates, places)]
+    remarks += _testing_remarks(entries, winners)
     problems = list(_problems(asked, traits, entries))
     return Choice(group, asked, traits, entries, frozenset(entry.genotype for entry in winners), remarks, problems)
 
@@ -151,7 +156,7 @@ def _defaults(selection: Selection, asked: Sequence[Criterion]) -> Iterator[str]
 def _trait_remarks(asked: Sequence[Criterion], traits: Traits) -> Iterator[str]:
     for criterion in asked:
         trait, evidence = criterion.trait, traits[criterion.trait]
-        if not evidence.values and not evidence.has_failed and (criterion.weight or criterion.culls):
+        if not evidence.values and not evidence.has_failed and criterion.counts:
             yield f"{trait} has no results here, so it takes no part"
         elif evidence.values and criterion.weight and not evidence.sd:
             yield f"{trait} has no genetic variance here, so it adds nothing to the index"
@@ -169,8 +174,15 @@ def _cut_remarks(candidates: Sequence[Entry], places: int) -> Iterator[str]:
         yield f"selected without a value for every trait that counts: {listing(partial)}"
 
 
+def _testing_remarks(entries: Sequence[Entry], winners: Sequence[Entry]) -> Iterator[str]:
+    """The extremes of a ranking are often the genotypes that were tested least."""
+    lone = sum(entry.n_trials == 1 for entry in winners)
+    if lone and any((entry.n_trials or 0) > 1 for entry in entries if not entry.is_check):
+        yield f"{lone} of the selected grew in one trial only, and such values are less certain"
+
+
 def _problems(asked: Sequence[Criterion], traits: Traits, entries: Sequence[Entry]) -> Iterator[str]:
-    used = [criterion.trait for criterion in asked if criterion.weight or criterion.culls]
+    used = [criterion.trait for criterion in asked if criterion.counts]
     if failed := [trait for trait in used if traits[trait].has_failed]:
         yield f"the selection leaves out {listing(failed)}, whose analysis failed"
     if stale := [trait for trait in used if traits[trait].is_stale]:

@@ -27,6 +27,11 @@ class Criterion:
     def culls(self) -> bool:
         return self.min is not None or self.max is not None
 
+    @property
+    def counts(self) -> bool:
+        """Whether the trait has a say in the selection."""
+        return bool(self.weight) or self.culls
+
     def fault(self, value: float) -> str:
         """Why a genotype with this value is culled, if it is. One exactly at a level is kept."""
         if self.min is not None and value < self.min:
@@ -70,7 +75,7 @@ def _weights(index: Mapping[str, float], traits: Sequence[str]) -> dict[str, flo
     """The times of a trait share its weight, but one that is named itself has its own."""
     if not index:
         return {default_trait(traits): 1.0}
-    weights = {}
+    weights: dict[str, float] = {}
     for name, weight in index.items():
         sharing = [trait for trait in named(name, traits) if trait == name or trait not in index]
         weights |= {trait: weight / len(sharing) for trait in sharing}

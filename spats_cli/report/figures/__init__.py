@@ -3,22 +3,24 @@
 import logging
 
 from spats_cli.across.series import SeriesAnalysis
-from spats_cli.common.tables import OK
+from spats_cli.common.tables import AUTO_CHOICE, OK
 from spats_cli.inference.analysis import Analysis
+from spats_cli.report.labels import trait_label
 
 # Before matplotlib is imported, when it may warn that it has no cache folder.
 logging.getLogger("matplotlib").setLevel(logging.ERROR)
 
 
 def draw(analysis: Analysis, trial: str, trait: str, every: bool) -> dict[str, bytes]:
-    """PNGs by kind: the field map, or `every` figure that the data allow."""
+    """PNGs by kind: the field map and the interaction plot, or `every` figure that the data allow."""
     from spats_cli.report.figures import maps
     from spats_cli.report.figures.canvas import Heading
+    from spats_cli.report.figures.interaction_plot import interaction_plot
 
     views = analysis.views
     assert views
-    heading = Heading(f"{trial}: {trait}", views.model)
-    figures: dict[str, bytes | None] = {}
+    heading = Heading(f"{trial}: {trait_label(trait)}", views.model.partition(f"; {AUTO_CHOICE}")[0])
+    figures = {"interaction": interaction_plot(heading.title, analysis)}
     if views.field:
         figures["map"] = maps.field_map(heading, views.field, views.link)
     if every:
@@ -41,7 +43,7 @@ def draw_series(analysis: SeriesAnalysis, group: str, trait: str) -> dict[str, b
 
     if analysis.summary["status"] != OK:
         return {}
-    view = SeriesView(analysis, f"{trait}, {group}" if group else trait)
+    view = SeriesView(analysis, ", ".join(filter(None, [trait_label(trait), group])))
     figures = {
         "correlations": series_maps.correlations(view),
         "genotypes": series_maps.genotypes_by_trial(view),

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from PIL import Image, ImageDraw
 
-from spats_cli.common.text import printable, shortened
+from spats_cli.common.text import printable
 from spats_cli.report.figures.colours import INK, MUTED, PALETTE, Codes, grey_code
-from spats_cli.report.figures.lettering import lettering
+from spats_cli.report.figures.lettering import fitted, lettering
 
 MARGIN = 20
 RING = 10  # its radius
@@ -53,7 +53,7 @@ class Canvas:
         self.top = top = 50 + 18 * len(lines)
         self._picture = Image.new(self.mode, (width, height + top), self._ink("#ffffff"))
         self._pen = ImageDraw.Draw(self._picture)
-        self.text(MARGIN, 32 - top, shortened(printable(heading.title), int(room / 12.5)), size=21, anchor="ls")
+        self.text(MARGIN, 32 - top, fitted(heading.title, 21, room), size=21, anchor="ls")
         for number, line in enumerate(lines):
             self.text(MARGIN, 54 + 18 * number - top, line, anchor="ls", colour=MUTED)
 

@@ -33,7 +33,7 @@ def _ramp(anchors: str, count: int) -> Floats:
 
 _RAMPS = {GREYS: "ffffff 000000", LEVELS: _OKABE_ITO, SEQUENTIAL: _VIRIDIS, DIVERGING: _RED_YELLOW_BLUE}
 PALETTE = np.vstack([_ramp(anchors, len(codes)) for codes, anchors in _RAMPS.items()]).round().astype(np.uint8)
-LEVEL_COLOURS = tuple(f"#{colour}" for colour in _OKABE_ITO.split())
+LINE_COLOURS = tuple(f"#{colour}" for colour in _OKABE_ITO.split() if colour != "f0e442")  # yellow is lost on white
 
 
 @cache

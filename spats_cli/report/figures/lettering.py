@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from PIL import Image, ImageDraw, ImageFont
 
+from spats_cli.common.text import printable
+
 USUAL_FONT = "DejaVu Sans"
 _WIDE_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS", "WenQuanYi Zen Hei")
 # Latin, Greek, Cyrillic, punctuation and signs: the usual font has them, and they need no shaping.
@@ -73,3 +75,13 @@ def lettering(text: str, size: int, anchor: str, upright: bool = False) -> Lette
 
 def text_width(text: str, size: int) -> int:
     return lettering(text, size, "lm").mask.width
+
+
+def fitted(name: str, size: int, width: int) -> str:
+    """Cut in the middle to so many pixels, since sister lines and trials differ at the end."""
+    text = whole = printable(name)
+    kept = min(len(whole), width // (size // 4))  # no letter is narrower
+    while kept > 1 and (len(text) > kept + 1 or text_width(text, size) > width):
+        kept -= 1
+        text = f"{whole[: kept - kept // 2]}…{whole[len(whole) - kept // 2 :]}"
+    return text

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spats_cli.common.arrays import Floats
-from spats_cli.common.text import printable, shortened
 from spats_cli.report.figures.canvas import Box, ColourCanvas, Point
 from spats_cli.report.figures.colours import FAINT, INK, MUTED, Scale
-from spats_cli.report.figures.lettering import text_width
+from spats_cli.report.figures.lettering import fitted, text_width
 from spats_cli.report.figures.ticks import bottom_ticks, round_values, side_ticks, values_across
 
 PADDING = 0.06  # of the range, on each side of the data
-LABEL_SIZE, LABEL_HEIGHT, LONGEST_LABEL = 13, 15, 22
+LABEL_SIZE, LABEL_HEIGHT, WIDEST_LABEL = 13, 15, 170
 CROWD = 400  # points, past which they are drawn smaller
 _DISTANCES = (7, 20, 36, 56, 80)  # from a point to its label; past the first there is a line between them
 _DIRECTIONS = ((1, 0), (-1, 0), (0.7, -0.7), (0.7, 0.7), (-0.7, -0.7), (-0.7, 0.7), (0, -1), (0, 1))
@@ -83,7 +82,7 @@ class Scatter:
         """The first get the best places. One that finds no free place is left out."""
         self.reserve(x, y)
         for across, up, name in zip(x.tolist(), y.tolist(), names, strict=True):
-            self._label(self.at(across, up), shortened(printable(name), LONGEST_LABEL), colour)
+            self._label(self.at(across, up), fitted(name, LABEL_SIZE, WIDEST_LABEL), colour)
 
     def _label(self, point: Point, text: str, colour: str) -> None:
         width = text_width(text, LABEL_SIZE) + 2

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from spats_cli.common.arrays import Floats, Ints
-from spats_cli.common.text import printable, shortened
 from spats_cli.report.figures.canvas import MARGIN, Box, ColourCanvas
 from spats_cli.report.figures.colours import DIVERGING, INK, MUTED, ORANGE, Scale
-from spats_cli.report.figures.lettering import text_width
+from spats_cli.report.figures.lettering import fitted, text_width
 from spats_cli.report.figures.series_view import SeriesView
 from spats_cli.report.figures.ticks import colour_bar
 
 WIDTH, BAR = 720, 90  # the least width of a figure, and the room for its colour bar
-NAME_SIZE, LONGEST_NAME = 13, 26
+NAME_SIZE, WIDEST_NAME = 13, 200
 NARROWEST, WIDEST = 15, 130  # of a cell; a name fits along the narrowest
 LONGEST_SIDE = 1800  # of a map, past which cells narrow further and only some are named
 TALLEST = 510  # of the correlations, unless their names need more
@@ -28,9 +27,7 @@ _IMPOSED = {
 
 
 def _short(names: Sequence[str]) -> list[str]:
-    """Cut in the middle, since sister lines and trials differ at the end."""
-    half, shown = LONGEST_NAME // 2, map(printable, names)
-    return [name if len(name) <= LONGEST_NAME else shortened(name, half) + name[-half:] for name in shown]
+    return [fitted(name, NAME_SIZE, WIDEST_NAME) for name in names]
 
 
 def _room(names: Sequence[str]) -> int:
@@ -97,15 +94,19 @@ def correlations(view: SeriesView) -> bytes | None:
     order, values = view.trial_order, view.numbers("correlations", "correlation")
     if len(order) < 2 or values is None:
         return None
-    values = values.reshape(len(order), -1)[np.ix_(order, order)]
+    is_flat = view.is_flat[order]
+    values = np.where(is_flat[:, None] | is_flat, np.nan, values.reshape(len(order), -1)[np.ix_(order, order)])
     np.fill_diagonal(values, np.nan)
     names = _short([view.trials[trial] for trial in order])
     columns, scale = _Columns(names, MARGIN + _room(names)), Scale(DIVERGING, -1.0, 1.0)
     box = columns.box(columns.top, min(columns.cell, max(TALLEST // len(names), NARROWEST)) * len(names))
     meaning = "Genetic correlations: near 1, two trials rank the genotypes alike."
-    caution = "A trial in orange has a warning, so do not trust its values here." if view.is_doubted.any() else ""
     heading = view.heading(
-        "Agreement of trials", meaning, _IMPOSED.get(view.analysis.summary["structure"], ""), caution
+        "Agreement of trials",
+        meaning,
+        _IMPOSED.get(view.analysis.summary["structure"], ""),
+        "A trial in orange has a warning." if view.is_doubted.any() else "",
+        "One with almost no genetic variance is blank." if is_flat.any() else "",
     )
     canvas = ColourCanvas(heading, columns.canvas_width, box.bottom + MARGIN)
     columns.draw_names(canvas)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spats_cli.common.arrays import Floats
+from spats_cli.common.arrays import Floats, Ints
 from spats_cli.report.figures.canvas import Box, ColourCanvas, Heading
 from spats_cli.report.figures.colours import BLUE, FAINT, MUTED, ORANGE, Scale
 from spats_cli.report.figures.scatter import Key, Scatter, padded
@@ -13,7 +13,8 @@ from spats_cli.report.figures.series_view import SeriesView
 WIDTH, HEIGHT = 720, 560
 BOX = Box(84, 30, 616, 474)
 NAMED = 8  # of the best genotypes
-FEW_TRIALS = 10  # past which their names leave no room for those of genotypes
+FEW_TRIALS = 10  # past which their names leave no room for those of genotypes, and only so many are named
+LEAST_STEADY = 3  # genotypes that are named for it
 GREY, GREEN = "#8c96a0", "#007a59"
 
 
@@ -32,11 +33,16 @@ def _equal_units(x: Scale, y: Scale) -> tuple[Scale, Scale]:
     return widened(x, BOX.width), widened(y, BOX.height)
 
 
+def _named(view: SeriesView, values: Floats) -> tuple[Ints, Ints]:
+    """The best genotypes and the checks, among those that have a value."""
+    shown = view.ranked[np.isfinite(values)[view.ranked]]
+    return shown[~view.is_check[shown]][:NAMED], view.checks[np.isin(view.checks, shown)]
+
+
 def _genotypes(plot: Scatter, view: SeriesView, x: Floats, y: Floats, is_crowded: bool = False) -> list[Key]:
     """All in grey, with the best and the checks picked out and named. In a crowd, ranks stand for the names."""
-    shown = view.ranked[np.isfinite(x + y)[view.ranked]]
-    best, checks = shown[~view.is_check[shown]][:NAMED], view.checks[np.isin(view.checks, shown)]
-    plot.cloud(x[shown], y[shown], GREY)
+    best, checks = _named(view, x + y)
+    plot.cloud(x[view.ranked], y[view.ranked], GREY)
     plot.reserve(x[checks], y[checks])
     plot.points(x[best], y[best], BLUE)
     plot.points(x[checks], y[checks], ORANGE, 6.5, "diamond")
@@ -62,9 +68,11 @@ def biplot(view: SeriesView) -> bytes | None:
     if first[0] is None or first[1] is None or second[0] is None or second[1] is None:
         return None
     (trial_x, x), (trial_y, y) = _balanced(first[0], first[1]), _balanced(second[0], second[1])
+    is_crowded = len(view.trials) > FEW_TRIALS
     meaning = "A genotype scores high in the trials whose lines point its way."
+    named = f"Of the {len(view.trials)} trials, the {FEW_TRIALS} least typical are named." if is_crowded else ""
     limits = _equal_units(padded(x, trial_x, np.zeros(1)), padded(y, trial_y, np.zeros(1)))
-    plot = _scatter(view.heading("Biplot", meaning), *limits)
+    plot = _scatter(view.heading("Biplot", meaning, named), *limits)
     plot.cross(0, 0)
     plot.x_axis("factor 1: what the trials share")
     plot.y_axis("factor 2" if has_two else "the main way in which the trials differ")
@@ -72,8 +80,9 @@ def biplot(view: SeriesView) -> bytes | None:
         plot.line((0, 0), tip, GREEN, 0.75)
     plot.points(trial_x, trial_y, GREEN, 3.5)
     plot.reserve(trial_x, trial_y)
-    keys = _genotypes(plot, view, x, y, is_crowded=len(view.trials) > FEW_TRIALS)
-    odd_first = np.argsort(-np.abs(trial_y), kind="stable")
+    keys = _genotypes(plot, view, x, y, is_crowded)
+    from_typical = np.hypot(trial_x - trial_x.mean(), trial_y - trial_y.mean())
+    odd_first = np.argsort(-from_typical, kind="stable")[:FEW_TRIALS]
     plot.labels(trial_x[odd_first], trial_y[odd_first], [view.trials[trial] for trial in odd_first], GREEN)
     plot.legend(*keys, ("trials", GREEN, "dot"))
     return plot.canvas.png()
@@ -91,6 +100,9 @@ def stability(view: SeriesView) -> bytes | None:
     plot.x_axis("BLUP over all trials")
     plot.y_axis("SD about its expected response (lower is steadier)")
     plot.legend(*_genotypes(plot, view, blups, spreads))
+    unnamed = np.setdiff1d(np.flatnonzero(np.isfinite(spreads)), np.concatenate(_named(view, blups + spreads)))
+    restless = unnamed[np.argsort(-spreads[unnamed], kind="stable")[:LEAST_STEADY]]
+    plot.labels(blups[restless], spreads[restless], view.names(restless), MUTED)
     return plot.canvas.png()
 
 

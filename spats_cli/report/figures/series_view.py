@@ -8,6 +8,7 @@ import numpy as np
 
 from spats_cli.across.series import SeriesAnalysis
 from spats_cli.common.arrays import Floats, Ints, Mask
+from spats_cli.report.concerns import is_flat
 from spats_cli.report.figures.canvas import Heading
 
 MOST_CHECKS = 8
@@ -43,6 +44,12 @@ class SeriesView:
         """For each trial, whether the series warns of it."""
         return np.array([bool(message) for message in self.table("trials")["message"]])
 
+    @property
+    def is_flat(self) -> Mask:
+        """For each trial, whether its genetic variance is too small for its correlations to mean anything."""
+        trials = self.table("trials")
+        return np.array(list(map(is_flat, trials["genetic_variance"], trials["residual_variance"])))
+
     def names(self, genotypes: Ints) -> list[str]:
         return [self.table("genotypes")["genotype"][genotype] for genotype in genotypes]
 
@@ -71,5 +78,7 @@ class SeriesView:
         first, second = self.numbers("trials", "loading_1"), self.numbers("trials", "loading_2")
         agreement = self.numbers("trials", "mean_correlation")
         if first is not None and second is not None:
-            return np.argsort(np.arctan2(second, first), kind="stable")
-        return np.arange(len(self.trials)) if agreement is None else np.argsort(-agreement.round(6), kind="stable")
+            return np.lexsort((np.arctan2(second, first), self.is_flat))
+        if agreement is None:
+            return np.arange(len(self.trials))
+        return np.lexsort((-agreement.round(6), self.is_flat))

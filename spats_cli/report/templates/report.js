@@ -37,9 +37,16 @@ function build(part) {
     show();
   }
 
+  function showAllSelected() {
+    const last = rows.map(row => row[verdict].startsWith("selected")).lastIndexOf(true);
+    limit = Math.max(limit, last + 1);
+    show();
+  }
+
   headings.forEach((heading, column) => heading.addEventListener("click", () => sortBy(column)));
   search.addEventListener("input", show);
   more.addEventListener("click", () => { limit += MORE_ROWS; show(); });
+  if (verdict >= 0) addEventListener("beforeprint", showAllSelected);
   show();
 }
 
@@ -66,6 +73,7 @@ function explainMissing(image) {
   image.closest("a").replaceWith(note);
 }
 
+addEventListener("beforeprint", () => document.querySelectorAll(".alerts").forEach(open));
 const sections = [...document.querySelectorAll("details")];
 sections.forEach(section => section.addEventListener("toggle", () => buildWithin(section)));
 buildWithin(document);
