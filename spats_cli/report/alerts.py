@@ -55,7 +55,9 @@ def alerts(manifest: Manifest, results: Sequence[Result], counting: Collection[s
     of_run = [Concern(Level.FAILURE, "", sentence(text)) for text in manifest.failures]
     of_run += [Concern(Level.WARNING, "", sentence(text)) for text in manifest.losses]
     pressing = sorted(of_run + pressing, key=lambda concern: -concern.level)
-    shown, rest = pressing[:MOST_SHOWN], pressing[MOST_SHOWN:] + others
+    every = pressing + others
+    count = len(every) if len(every) <= MOST_SHOWN else min(len(pressing), MOST_SHOWN)
+    shown, rest = every[:count], every[count:]
     title = counted(len(rest), "more warning" if shown else "warning")
     folded = [Folded(title + " about traits outside the selection" * (rest == others), rest)] if rest else []
     notes = [Concern(Level.NOTE, "", sentence(text)) for text in manifest.warnings]

@@ -17,6 +17,8 @@ NO_VARIANCE = "the genetic variance is zero"
 STALE = "the data, the spec or spats changed after this was fitted: run it again"
 _REMARKS = (*REMARKS, ONLY_KINSHIP, "the kinship file lacks")
 _OPENINGS = {"the", "there", "no", "a", "an", "every", "left", "selected", "removed", "genotype", "records"}
+_PLACE_IN_BRACKETS = re.compile(r" \((?:[^()]|\([^()]*\))*lines? \d(?:[^()]|\([^()]*\))*\)")  # of "plots (1).csv" too
+_LEADING_PLACE = re.compile(r"^[^;]*?, lines? \d[^:]*: ")
 
 Summary = Mapping[str, str]
 
@@ -66,7 +68,7 @@ def _remark_parts(summary: Summary) -> list[str]:
 
 def _gist(message: str) -> str:
     """Without its place in the file, its list of genotypes, or its consequences."""
-    placeless = re.sub(r"^[^;]*?, lines? \d[^:]*: | \([^()]*lines? \d[^()]*\)", "", message)
+    placeless = _LEADING_PLACE.sub("", _PLACE_IN_BRACKETS.sub("", message))
     nameless = re.sub(r"^genotype .*: every plot is", "genotypes with every plot", placeless)
     return shortened(re.split(r", so |, which |; |\. |: ", nameless)[0], 70)
 

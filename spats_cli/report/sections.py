@@ -34,6 +34,10 @@ class Result:
     def level(self) -> Level:
         return gravity(self.concerns)
 
+    @property
+    def labels(self) -> list[str]:
+        return list(dict.fromkeys(concern.label for concern in self.concerns))
+
 
 @dataclass(frozen=True)
 class Section:

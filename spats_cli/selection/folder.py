@@ -25,8 +25,12 @@ _SHEETS = {
     "wald_tests": "tests",
     "means": "means",
     "differences": "differences",
+    "by_treatment": "by treatment",
     "outliers": "outliers",
 }
+# The single trials' genotypes are most of a workbook, and with all their columns it would be too large to mail.
+_OF_GENOTYPES = """trial trait genotype n_plots blue blue_se blup blup_se rank reliability blue_response blup_response
+    is_check percent_of_checks note"""
 
 
 def _records(stored: Stored, table: str) -> list[Record]:
@@ -56,7 +60,7 @@ def _csv(table: Table, escape: bool) -> str:
 
 def _typed(table: str, records: Sequence[Record]) -> Table:
     columns: Table = {}
-    for column in COLUMNS[table]:
+    for column in _OF_GENOTYPES.split() if table == "genotypes" else COLUMNS[table]:
         cells = [record[column] for record in records]
         if column in FLAGS:
             columns[column] = [cell == "true" for cell in cells]
@@ -69,7 +73,7 @@ def _workbook(stored: Stored, choices: Sequence[Choice]) -> bytes:
     from spats_cli.selection.workbook import workbook
 
     sheets = {"selection": selection_table(choices), "selection traits": traits_table(choices)}
-    sheets |= {name: _typed(table, _records(stored, table)) for table, name in _SHEETS.items() if table in COLUMNS}
+    sheets |= {name: _typed(table, _records(stored, table)) for table, name in _SHEETS.items()}
     return workbook(sheets)
 
 

@@ -4,6 +4,7 @@ import io
 import math
 from collections.abc import Mapping
 from datetime import datetime
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import xlsxwriter
@@ -19,7 +20,8 @@ SHOWN_DIGITS = 4  # the cell keeps all of them
 def workbook(sheets: Mapping[str, Table]) -> bytes:
     """Cells are text, flags, numbers or None. A table that is too long for a sheet goes on in further ones."""
     file = io.BytesIO()
-    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+    # Each row goes to a temporary file as it is written, since a season has millions of cells.
+    with TemporaryDirectory() as folder, xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": folder}) as book:
         book.set_properties({"created": CREATED})
         for name, table in sheets.items():
             for number, start in enumerate(range(0, length(table), MOST_ROWS), 1):
@@ -31,27 +33,33 @@ def workbook(sheets: Mapping[str, Table]) -> bytes:
 def _add_sheet(book: Any, name: str, table: Table) -> None:
     sheet, heading = book.add_worksheet(name), book.add_format({"bold": True, "bottom": 1})
     for place, (column, cells) in enumerate(table.items()):
-        sheet.set_column(place, place, _width(column, cells), book.add_format({"num_format": _format(cells)}))
+        style, is_empty = book.add_format({"num_format": _format(cells)}), not any(map(_is_filled, cells))
+        sheet.set_column(place, place, _width(column, cells), style, {"hidden": is_empty})
         _write(sheet, 0, place, column, heading)
-        for row, cell in enumerate(cells, 1):
-            _write(sheet, row, place, cell)
+    for row, cells_of_row in enumerate(zip(*table.values(), strict=True), 1):
+        for place, cell in enumerate(cells_of_row):
+            if _is_filled(cell):
+                _write(sheet, row, place, cell)
     sheet.freeze_panes(1, _n_label_columns(table))
     sheet.autofilter(0, 0, length(table), len(table) - 1)
     sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
+
+
+def _is_filled(cell: Any) -> bool:
+    return math.isfinite(cell) if isinstance(cell, float) else cell is not None and cell != ""
 
 
 def _write(sheet: Any, row: int, column: int, cell: Any, style: Any = None) -> None:
     """By the cell's own type, so that =A1, 007 and MAR-1 stay names."""
     if isinstance(cell, bool):
         sheet.write_boolean(row, column, cell)
-    elif isinstance(cell, str):
-        if cell.startswith("<r>") and cell.endswith("</r>"):
-            # XlsxWriter takes such text for the markup of a rich string, unless it comes in pieces.
-            sheet.write_rich_string(row, column, cell[0], cell[1], cell[2:])
-        elif cell:
-            sheet.write_string(row, column, cell, style)
-    elif cell is not None and math.isfinite(cell):
+    elif not isinstance(cell, str):
         sheet.write_number(row, column, cell)
+    elif cell.startswith("<r>") and cell.endswith("</r>"):
+        # XlsxWriter takes such text for the markup of a rich string, unless it comes in pieces.
+        sheet.write_rich_string(row, column, cell[0], cell[1], cell[2:])
+    else:
+        sheet.write_string(row, column, cell, style)
 
 
 def _n_label_columns(table: Table) -> int:

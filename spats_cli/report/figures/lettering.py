@@ -11,7 +11,11 @@ from PIL import Image, ImageDraw, ImageFont
 from spats_cli.common.text import printable
 
 USUAL_FONT = "DejaVu Sans"
-_WIDE_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS", "WenQuanYi Zen Hei")
+_FURTHER_FONTS = (
+    *("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS", "WenQuanYi Zen Hei"),
+    *("Noto Sans Devanagari", "Noto Sans Bengali", "Nirmala UI"),
+    *("Noto Sans Thai", "Leelawadee UI", "Noto Sans Ethiopic", "Ebrima"),
+)
 # Latin, Greek, Cyrillic, punctuation and signs: the usual font has them, and they need no shaping.
 _PLAIN = re.compile("[\x20-\u02ff\u0370-\u04ff\u2010-\u22ff]*")
 MOST_KEPT = 2048  # pieces of text, of about a kilobyte each
@@ -29,7 +33,7 @@ def fonts() -> list[str]:
     from matplotlib import font_manager
 
     installed = {font.name for font in font_manager.fontManager.ttflist}
-    return [USUAL_FONT, *(name for name in _WIDE_FONTS if name in installed)]
+    return [USUAL_FONT, *(name for name in _FURTHER_FONTS if name in installed)]
 
 
 @cache
