@@ -25,7 +25,7 @@ def headline(summary: Record) -> Display | None:
 def _scale_remarks(summary: Record) -> list[str]:
     if (link := summary["link"]) in ("", "identity"):
         return []
-    return [f"Means, errors, LSDs and heritability are on the {link} scale, but for those marked as on the trait's."]
+    return [f"Estimates, their errors, LSDs and heritability are on the {link} scale, unless marked as on the trait's."]
 
 
 class TrialTables:

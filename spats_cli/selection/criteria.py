@@ -8,6 +8,7 @@ from spats_cli.common.text import suggestion
 from spats_cli.spec.reader import SpecFile
 from spats_cli.spec.selection import Levels, Selection
 
+DEFAULT_PERCENT = 10  # of the candidates are selected, where the spec has neither `top` nor `cull`
 _YIELD = re.compile(r"yield|yld|^gy$|rendimiento|rendement|ertrag", re.I)
 
 

@@ -21,6 +21,7 @@ class Evidence:
 
     better: str = ""
     has_failed: bool = False
+    is_unfitted: bool = False  # in every group
     is_stale: bool = False
     basis: str = ""  # BLUP, or BLUE where genotypes are only fixed
     values: dict[str, float] = field(default_factory=dict)  # on the trait's scale
@@ -29,6 +30,9 @@ class Evidence:
     checks: frozenset[str] = frozenset()
     n_plots: dict[str, float] = field(default_factory=dict)  # of every genotype, with or without a value
     n_trials: dict[str, float] = field(default_factory=dict)  # in a series
+
+
+Traits = Mapping[str, Evidence]
 
 
 def as_number(cell: Any) -> float:

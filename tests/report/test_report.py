@@ -104,6 +104,6 @@ def test_show_prints_the_same_tables_without_the_data(season, tmp_path):
     text = season.spats("show", tmp_path / "copy", "--trial", "A <b>#1 50%", "--trait", "y", "--top", 0).stdout
     assert all(words in text for words in ("Outliers", "Variance components", "Effective dimensions", *HOSTILE))
     best = season.table("genotypes").query("trait == 'y' and rank == 1").iloc[0]
-    assert re.search(rf"\n +1 +{re.escape(best['genotype'])} +{best['blup']:.1f} ", text) and "count" not in text
+    assert re.search(rf"\n +1 +{re.escape(best['genotype'])} +{best['blup']:.2f} ", text) and "count" not in text
     assert checksums(tmp_path / "copy", "*") == checksums(season.out, "*")
     assert "Did you mean 'count'" in season.spats("show", "results", "--trait", "cuont", status=2).stderr

@@ -72,6 +72,10 @@ def test_without_top_a_tenth_is_selected():
     assert series({"y": {f"G{n}": float(n) for n in range(20)}}).selected == {"G18", "G19"}
 
 
+def test_a_tenth_of_seventy_is_seven():
+    assert len(series({"y": {f"G{n}": float(n) for n in range(70)}}).selected) == 7
+
+
 def test_a_tie_for_the_last_place_is_cut_by_name_and_said():
     choice = series({"y": {"G10": 2.0, "G2": 2.0, "G3": 0.0}}, {"top": 1})
     assert choice.selected == {"G2"} and "G2, G10 tie" in choice.remarks[-1]
