@@ -65,6 +65,9 @@ class Results:
     outliers: pd.DataFrame
     covariance: pd.DataFrame
     trend_grid: pd.DataFrame
+    means: pd.DataFrame
+    differences: pd.DataFrame
+    by_treatment: pd.DataFrame
     across_summary: pd.DataFrame
     across_fits: pd.DataFrame
     across_genotypes: pd.DataFrame

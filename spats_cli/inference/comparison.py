@@ -14,7 +14,7 @@ from spats_cli.inference.analysis import unfitted
 from spats_cli.inference.components import n_parameters
 from spats_cli.inference.dimensions import heritability
 from spats_cli.inference.fitted_model import Fit
-from spats_cli.inference.predictions import Predictions
+from spats_cli.inference.predictions import predict
 from spats_cli.inference.strategy import Fitter
 from spats_cli.model.screening import NothingToFit, Sample, screen
 from spats_cli.spec.model import Outliers, Settings
@@ -78,7 +78,7 @@ def _measures(fit: Fit) -> tuple[Row, Floats]:
         )
     if fit.kind == "none":
         return row, np.empty(0)
-    predictions = Predictions(fit)
+    predictions = predict(fit)
     if predictions.is_flat:
         return row | {"message": "the genetic variance is zero"}, np.full(len(predictions.means), np.nan)
     return row | {"mean_sed": np.sqrt(predictions.difference_variance)}, predictions.means

@@ -3,66 +3,98 @@
 import numpy as np
 
 from spats_cli.common.arrays import Floats, Mask
-from spats_cli.common.tables import Table
+from spats_cli.common.tables import Row, Table
 from spats_cli.inference.fitted_model import Fit
-
-UNIDENTIFIED = 1e-9  # an eigenvalue of the information, scaled to a unit diagonal
-
-
-def _covariance(information: Floats, free: Mask) -> tuple[Floats, Mask]:
-    """2·AI⁻¹ over the free parameters, and which of them the data identify."""
-    free = free & (information.diagonal() > 0)
-    size = np.sqrt(information.diagonal()[free])
-    values, vectors = np.linalg.eigh(information[np.ix_(free, free)] / np.outer(size, size))
-    known = values > UNIDENTIFIED
-    factor = np.zeros((len(free), known.sum()))
-    factor[free] = vectors[:, known] / np.sqrt(values[known]) / size[:, None]
-    identified = free.copy()
-    identified[free] = (vectors[:, ~known] ** 2).sum(axis=1) < 1e-4
-    return 2 * factor @ factor.T, identified
+from spats_cli.inference.uncertainty import inverse_information
 
 
 def n_parameters(fit: Fit) -> int:
     return len(fit.layout.names) - (fit.scale_is_known or fit.sample.model.spatial.lacks_nugget)
 
 
+def fit_row(fit: Fit) -> Row:
+    """The fit's row of the table `fits`."""
+    return {
+        "n": fit.layout.n,
+        "deviance": fit.deviance,
+        "iterations": fit.estimate.iterations,
+        "converged": fit.estimate.converged,
+        "model": fit.structure.description,
+        "aic": fit.deviance + 2 * n_parameters(fit) if fit.is_gaussian else None,
+        "error_variance": fit.error_variance,
+        "error_df": fit.error_df,
+        "dispersion": fit.dispersion,
+    }
+
+
+def reported_scale(fit: Fit, parameters: Floats) -> tuple[Floats, Floats]:
+    """Variances and correlations as they are reported, and their slopes by the solver's log σ² and atanh ρ.
+
+    `parameters` are the solver's, with the variances in the trait's units.
+    """
+    residual = fit.layout.residual
+    variances, rho = parameters[: residual + 1], np.tanh(parameters[residual + 1 :])
+    estimates = np.concatenate([variances, rho])
+    jacobian = np.diag(np.concatenate([variances, 1 - rho**2]))
+    if fit.has_field:
+        # The solver's AR1 variance is the innovation's: the field's times Π(1 − ρ²).
+        field = residual - 1
+        estimates[field] /= np.prod(1 - rho**2)
+        jacobian[field, field:] = estimates[field] * np.concatenate([[1, 0], 2 * rho])
+    return estimates, jacobian
+
+
+def _field_is_absent(fit: Fit) -> bool:
+    return fit.has_field and bool(fit.at_boundary[fit.layout.residual - 1])
+
+
+def _standard_errors(fit: Fit, jacobian: Floats) -> Floats:
+    """By the delta method, for the parameters that are estimated and are inside their bounds."""
+    residual = fit.layout.residual
+    free = ~fit.at_boundary
+    free[residual] &= not (fit.scale_is_known or fit.sample.model.spatial.lacks_nugget)
+    free[residual + 1 :] &= not _field_is_absent(fit)
+    covariance, identified = inverse_information(fit.solution.slopes.information, free)
+    variances = np.einsum("ij,jk,ik->i", jacobian, covariance, jacobian)
+    return np.where(identified & (not fit.lacks_error), np.sqrt(variances), np.nan)
+
+
+def _log_smoothing(fit: Fit, estimates: Floats) -> Floats:
+    """log₁₀ λ for each variance, where λ = σ²/variance is the paper's smoothing parameter."""
+    residual, log_lambda = fit.layout.residual, np.full(len(estimates), np.nan)
+    if not (fit.sample.model.spatial.lacks_nugget or fit.at_boundary[residual]):
+        log_lambda[:residual] = np.log10(fit.scale / estimates[:residual])
+    return log_lambda
+
+
+def _vanishing(fit: Fit) -> Mask:
+    """The variances at zero. One that shares its columns, as in SAP, has no effective dimension at infinity either."""
+    slopes = fit.solution.slopes
+    vanishes = fit.at_boundary.copy()
+    vanishes[fit.layout.residual + 1 :] = False
+    if slopes.share is not None:
+        vanishes[slopes.exact] &= slopes.share >= 0.5
+    return vanishes
+
+
 def variance_components(fit: Fit, as_iterated: bool) -> Table:
     """A variance at its lower bound is given as zero, unless the value is wanted `as_iterated`."""
-    layout, solution, boundary = fit.layout, fit.solution, fit.at_boundary
-    residual, lacks_nugget = layout.residual, fit.sample.model.spatial.lacks_nugget
-    rho = np.tanh(solution.parameters[residual + 1 :])
-    estimates = np.concatenate([fit.scale * solution.parameters[: residual + 1], rho])
-    # The solver's coordinates are log σ² and atanh ρ, and its AR1 variance is the innovation's.
-    jacobian = np.diag(np.concatenate([estimates[: residual + 1], 1 - rho**2]))
-    if fit.has_field:
-        estimates[residual - 1] /= np.prod(1 - rho**2)
-        jacobian[residual - 1, residual - 1 :] = estimates[residual - 1] * np.concatenate([[1, 0], 2 * rho])
-    free = ~boundary
-    free[residual] &= not (fit.scale_is_known or lacks_nugget)
-    no_field = fit.has_field and boundary[residual - 1]
-    free[residual + 1 :] &= not no_field
-    covariance, identified = _covariance(solution.slopes.information, free)
-    errors = np.where(
-        identified & (not fit.lacks_error), np.sqrt(np.einsum("ij,jk,ik->i", jacobian, covariance, jacobian)), np.nan
-    )
-
-    log_lambda = np.full(len(estimates), np.nan)
-    log_lambda[:residual] = np.log10(fit.scale / estimates[:residual])
-    if lacks_nugget or boundary[residual]:
-        log_lambda[:] = np.nan
-    if no_field:
+    names, residual = fit.layout.names, fit.layout.residual
+    parameters = fit.solution.parameters.copy()
+    parameters[: residual + 1] *= fit.scale
+    estimates, jacobian = reported_scale(fit, parameters)
+    log_lambda = _log_smoothing(fit, estimates)
+    if _field_is_absent(fit):
         estimates[residual + 1 :] = np.nan
     if not as_iterated:
-        vanishes = boundary & (np.arange(len(boundary)) <= residual)
-        if solution.slopes.share is not None:
-            # A shared variance has no effective dimension at infinity either.
-            vanishes[solution.slopes.exact] &= solution.slopes.share >= 0.5
+        vanishes = _vanishing(fit)
         estimates[vanishes], log_lambda[vanishes] = 0.0, np.nan
-    order = [*range(residual), *range(residual + 1, len(estimates)), *([] if lacks_nugget else [residual])]
+    last = [] if fit.sample.model.spatial.lacks_nugget else [residual]
+    order = [*range(residual), *range(residual + 1, len(names)), *last]
     return {
-        "term": [layout.names[number] for number in order],
+        "term": [names[number] for number in order],
         "estimate": estimates[order],
-        "std_error": errors[order],
+        "std_error": _standard_errors(fit, jacobian)[order],
         "log10_lambda": log_lambda[order],
-        "at_boundary": boundary[order],
+        "at_boundary": fit.at_boundary[order],
     }

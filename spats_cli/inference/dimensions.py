@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from spats_cli.common.arrays import Ints, Mask
-from spats_cli.common.tables import Table, from_rows
+from spats_cli.common.arrays import Floats, Ints, Mask
+from spats_cli.common.tables import Row, Table, from_rows
 from spats_cli.inference.fitted_model import Fit
-from spats_cli.model.builder import GENOTYPE
-from spats_cli.model.fixed import ALIASED, INTERCEPT, within_levels
+from spats_cli.model.aliasing import ALIASED, within_levels
+from spats_cli.model.factorial import GENOTYPE
+from spats_cli.model.fixed import INTERCEPT
 from spats_cli.solver.terms import RESIDUAL, Basis
 
 
@@ -25,21 +26,18 @@ def _rank(bases: list[Basis], codes: Ints, absorbed: Mask) -> int:
     return int(absorbed.sum() + (scaled.diagonal().max() > ALIASED and lapack.dpstrf(scaled, tol=ALIASED)[2]))
 
 
-def _gain(fit: Fit, codes: Ints, levels: Mask, is_genotype: bool) -> int:
-    """rank[X, Z] − rank X, for the indicators Z of some levels of a factor. The largest factor is absorbed."""
-    structure = fit.structure
-    bases = [term.term.basis for term in structure.fixed.terms if term.term]
-    genotype, is_fixed = structure.sample.plots.genotype, ~structure.is_random
-    if is_genotype:
-        rank = _rank(bases, codes, levels | is_fixed)
-    elif genotype and is_fixed.sum() > len(levels):
-        rank = _rank([*bases, Basis.indicators(codes, len(levels))], genotype.codes, is_fixed)
-    else:
-        if genotype and is_fixed.any():
-            own = np.where(is_fixed, np.cumsum(is_fixed) - 1, -1)[genotype.codes]
-            bases.append(Basis.indicators(own, int(is_fixed.sum())))
-        rank = _rank(bases, codes, levels)
-    return rank - structure.fixed.rank
+def _nominal(fit: Fit, term: str, levels: Mask) -> int:
+    """rank[X, Z] − rank X, for the indicators Z of some levels of a random factor. The largest factor is absorbed."""
+    fixed, is_fixed = fit.structure.fixed, ~fit.structure.is_random
+    bases, codes = [each.term.basis for each in fixed.terms if each.term], fit.layout.terms[term].basis.index[:, 0]
+    if term == GENOTYPE:
+        return _rank(bases, codes, levels | is_fixed) - fixed.rank
+    if is_fixed.sum() > len(levels):
+        return _rank([*bases, Basis.indicators(codes, len(levels))], fixed.absorbed.codes, is_fixed) - fixed.rank
+    if is_fixed.any():
+        own = np.where(is_fixed, np.cumsum(is_fixed) - 1, -1)[fixed.absorbed.codes]
+        bases.append(Basis.indicators(own, int(is_fixed.sum())))
+    return _rank(bases, codes, levels & (np.bincount(codes, minlength=len(levels)) > 0)) - fixed.rank
 
 
 def genetic_variances(fit: Fit) -> list[int]:
@@ -48,45 +46,55 @@ def genetic_variances(fit: Fit) -> list[int]:
     return [number for number, name in enumerate(names) if fit.layout.owners[name].name == GENOTYPE]
 
 
-def heritability(fit: Fit) -> float:
-    genotype = fit.sample.plots.genotype
-    assert genotype
-    nominal = _gain(fit, genotype.codes, fit.structure.is_random, is_genotype=True)
+def heritability(fit: Fit, dimensions: Table | None = None) -> float:
+    """The genotypes' effective dimension over their nominal one, which the fit's `dimensions` may already hold."""
     effective = np.where(fit.at_boundary[: len(fit.effective)], 0.0, fit.effective)[genetic_variances(fit)].sum()
+    if dimensions and GENOTYPE in dimensions["term"]:
+        nominal = dimensions["nominal"][dimensions["term"].index(GENOTYPE)]
+    else:
+        nominal = _nominal(fit, GENOTYPE, fit.structure.is_random)
     return float(effective / nominal) if nominal else np.nan
+
+
+def _row(term: str, effective: float, model: int, nominal: int, kind: str) -> Row:
+    ratio = effective / nominal if nominal else None
+    return {"term": term, "effective": effective, "model": model, "nominal": nominal, "type": kind, "ratio": ratio}
+
+
+def _fixed_rows(fit: Fit) -> list[Row]:
+    structure = fit.structure
+    ranks = {term.source.name: (term.rank, "S" if term.source.spatial else "F") for term in structure.fixed.terms}
+    if count := int((~structure.is_random).sum()):
+        # Fixed genotypes hold the intercept between them.
+        count -= 1 - ranks[INTERCEPT][0]
+        name = fit.layout.absorbed.name if fit.kind == "fixed" and fit.layout.absorbed else "checks"
+        ranks = {name: (count, "F")} | ranks | {INTERCEPT: (1, "F")}
+    return [_row(name, float(rank), rank, rank, kind) for name, (rank, kind) in ranks.items() if rank]
+
+
+def _random_row(fit: Fit, variance: str, effective: float) -> Row:
+    owner, surface = fit.layout.owners[variance], fit.structure.surface.terms
+    if any(term.name == owner.name for term in surface):
+        width = sum(term.basis.width for term in surface if variance in term.penalties) or owner.basis.width
+        return _row(variance, effective, width, width, "S")
+    levels = owner.penalties[variance] > 0
+    return _row(variance, effective, int(levels.sum()), _nominal(fit, owner.name, levels), "R")
+
+
+def _settled(fit: Fit, as_iterated: bool) -> Floats:
+    """A variance at zero gives its trace of a dimension to the largest, or a nugget at zero to its field."""
+    effective = fit.effective.copy()
+    if not as_iterated:
+        effective[fit.at_boundary[: len(effective)]] = 0.0
+    heir = -2 if fit.has_field and fit.at_boundary[fit.layout.residual] else effective.argmax()
+    effective[heir] += fit.effective.sum() - effective.sum()
+    return effective
 
 
 def effective_dimensions(fit: Fit, as_iterated: bool) -> Table:
     """The column `effective` sums to the number of plots."""
-    structure, layout = fit.structure, fit.layout
-    fixed = {term.source.name: (term.rank, "S" if term.source.spatial else "F") for term in structure.fixed.terms}
-    if count := int((~structure.is_random).sum()):
-        # Fixed genotypes hold the intercept between them.
-        count -= 1 - fixed[INTERCEPT][0]
-        fixed = {GENOTYPE if fit.kind == "fixed" else "checks": (count, "F")} | fixed | {INTERCEPT: (1, "F")}
-    rows = [(name, float(rank), rank, rank, kind) for name, (rank, kind) in fixed.items() if rank]
-
-    effective = fit.effective.copy()
-    if not as_iterated:
-        effective[fit.at_boundary[: len(effective)]] = 0.0
-    effective[-2 if fit.has_field and fit.at_boundary[layout.residual] else effective.argmax()] += (
-        fit.effective.sum() - effective.sum()
-    )
-    for name, dimension in zip(layout.names[: layout.residual], effective.tolist(), strict=False):
-        owner = layout.owners[name]
-        if owner.name == GENOTYPE or name in structure.factors:
-            levels = owner.penalties[name] > 0
-            nominal = _gain(fit, owner.basis.index[:, 0], levels, owner.name == GENOTYPE)
-            rows.append((name, dimension, int(levels.sum()), nominal, "R"))
-        else:
-            terms = structure.surface.terms
-            width = sum(term.basis.width for term in terms if name in term.penalties) or owner.basis.width
-            rows.append((name, dimension, width, width, "S"))
-    table = [
-        {"term": term, "effective": value, "model": model, "nominal": nominal, "type": kind}
-        | {"ratio": value / nominal if nominal else None}
-        for term, value, model, nominal, kind in rows
-    ]
+    *effective, residual = _settled(fit, as_iterated).tolist()
+    rows = _fixed_rows(fit) + [_random_row(fit, *each) for each in zip(fit.layout.names, effective, strict=False)]
     if fit.sample.model.spatial.lacks_nugget:
-        return from_rows(table)
-    return from_rows([*table, {"term": RESIDUAL, "effective": float(effective[-1]), "type": "R"}])
+        return from_rows(rows)
+    return from_rows([*rows, {"term": RESIDUAL, "effective": residual, "type": "R"}])

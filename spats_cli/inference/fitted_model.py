@@ -10,6 +10,9 @@ from scipy.special import ndtri, stdtrit
 
 from spats_cli.common.arrays import Floats, Mask
 from spats_cli.common.errors import FitError
+from spats_cli.common.plots import Labels
+from spats_cli.inference.kenward_roger import ENDLESS_DF
+from spats_cli.inference.uncertainty import Uncertainty, uncertainty_of
 from spats_cli.model.builder import Structure
 from spats_cli.model.families import FAMILIES, Family
 from spats_cli.model.screening import NothingToFit, Sample
@@ -123,6 +126,31 @@ class Fit:
     def error_df(self) -> float:
         """The residual's effective dimension, with that of an AR1 field, which is correlated error."""
         return max(float(self.effective[-2 if self.has_field else -1 :].sum()), 1.0)
+
+    @property
+    def dispersion(self) -> float | None:
+        """Pearson's X² over the residual's effective dimension, for counts and proportions."""
+        return None if self.is_gaussian else self.solution.residual_ss / max(float(self.effective[-1]), 1.0)
+
+    @property
+    def reference_df(self) -> float:
+        """Of t and F, where they are not adjusted."""
+        return ENDLESS_DF if self.scale_is_known else self.error_df
+
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether tests and errors allow for the variances' uncertainty, as under `auto` and with treatments."""
+        return bool(self.sample.auto_reason or self.structure.factorial) and not self.lacks_error
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty:
+        return uncertainty_of(self.estimate, has_nugget=not self.sample.model.spatial.lacks_nugget)
+
+    @property
+    def strata(self) -> list[Labels]:
+        """The random factors that have a variance."""
+        names = self.layout.names
+        return [units for name, units in self.structure.factors.items() if not self.at_boundary[names.index(name)]]
 
     def quantile(self, upper_tail: float, df: float | None = None) -> float:
         return -float(ndtri(upper_tail) if self.scale_is_known else stdtrit(df or self.error_df, upper_tail))

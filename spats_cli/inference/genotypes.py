@@ -6,13 +6,16 @@ import numpy as np
 
 from spats_cli.common.arrays import Floats, Ints, Mask, level_means
 from spats_cli.common.tables import Table
+from spats_cli.inference.cells import cells_of
 from spats_cli.inference.predictions import Predictions
 from spats_cli.model.builder import check_mask
 from spats_cli.model.families import FAMILIES
+from spats_cli.model.scales import scale_name, to_trait_scale
 from spats_cli.model.screening import Sample
 from spats_cli.model.separation import extreme_levels
 
 NAMES = {"fixed": "blue", "random": "blup"}
+LEAST_RELIABILITY = 1e-3  # below this a deregressed value is mostly rounding
 
 
 def leading(predictions: Mapping[str, Predictions]) -> Predictions | None:
@@ -40,35 +43,58 @@ def places(predictions: Predictions, sample: Sample) -> Ints:
     return np.array([numbers[name] for name in own.levels])
 
 
+def _deregressed(blups: Predictions) -> dict[str, Floats]:
+    """û/r², and the weight (σ²/σg²)·r²/(1 − r²), which is Garrick, Taylor and Fernando's (2009) with c = 0."""
+    reliability = np.where(blups.reliability > LEAST_RELIABILITY, blups.reliability, np.nan)
+    columns: dict[str, Floats] = {"deregressed": blups.effects.values / reliability}
+    if not blups.fit.lacks_error:
+        # σg²(1 − r²) is the prediction error variance.
+        columns["deregressed_weight"] = blups.fit.error_variance * reliability / blups.effects.row_variances
+    return columns
+
+
+def _effect_columns(blups: Predictions) -> dict[str, Floats]:
+    """A genetic variance of zero makes the effects zero, and their errors too unless it is itself uncertain."""
+    varies = np.sign(blups.genetic_variance)  # NaN for checks, which have no random effect
+    has_error = varies * 0 + 1 if blups.fit.is_adjusted else varies
+    return {
+        "blup_effect": varies * blups.effects.values + 0.0,
+        "blup_effect_se": has_error * blups.effects.errors,
+        "reliability": blups.reliability,
+    }
+
+
 def _columns(predictions: Predictions) -> dict[str, Floats]:
     fit, name, means = predictions.fit, NAMES[predictions.fit.kind], predictions.means
-    errors = np.sqrt(predictions.variances)
-    half_width = fit.quantile(0.025) * errors
-    columns = {name: means, f"{name}_se": errors}
-    columns |= {f"{name}_lower": means - half_width, f"{name}_upper": means + half_width}
-    if not fit.is_gaussian:
-        columns[f"{name}_response"] = fit.family.mean(means)
-    if fit.kind == "fixed":
-        # Without an error variance the weights are infinite, and this trial would swamp all others.
-        return columns if fit.lacks_error else columns | {"weight": predictions.stage_two_weights()}
-    genetic = predictions.genetic_variance
-    varies = np.sign(genetic)  # NaN for checks, which have no random effect
-    return columns | {
-        "blup_effect": varies * predictions.effects + 0.0,
-        "blup_effect_se": varies * np.sqrt(predictions.effect_variances),
-        "reliability": varies * np.maximum(1 - predictions.effect_variances / np.where(genetic > 0, genetic, 1), 0),
-    }
+    limits = {"": means, "_lower": means - predictions.half_widths, "_upper": means + predictions.half_widths}
+    columns = {name + part: values for part, values in limits.items()} | {f"{name}_se": predictions.estimates.errors}
+    if scale_name(model := fit.sample.model) != "identity":
+        columns |= {f"{name}_response{part}": to_trait_scale(model, values) for part, values in limits.items()}
+    if fit.kind == "random":
+        return columns | _effect_columns(predictions) | _deregressed(predictions)
+    # Without an error variance the weights are infinite, and this trial would swamp all others.
+    return columns if fit.lacks_error else columns | {"weight": predictions.stage_two_weights()}
 
 
 def _against_checks(predictions: Predictions, is_check: Mask) -> dict[str, Floats]:
     checks = is_check & predictions.estimable
     if not checks.any():
         return {}
-    differences, variances = predictions.against(checks)
-    means = predictions.fit.family.mean(predictions.means)
+    differences, variances = predictions.estimates.against(checks)
+    means = to_trait_scale(predictions.fit.sample.model, predictions.means)
     level = means[checks].mean()
     percent = 100 * means / (level if level > 0 else np.nan)
     return {"vs_checks": differences, "vs_checks_se": np.sqrt(variances), "percent_of_checks": percent}
+
+
+def _why_missing(predictions: Predictions) -> list[str]:
+    """For each genotype that has no estimate."""
+    fit, name, missing = predictions.fit, NAMES[predictions.fit.kind].upper(), ~predictions.estimable
+    has_gap = np.zeros(len(missing), dtype=bool)
+    if fit.structure.factorial and missing.any():
+        has_gap = ~cells_of(fit, fit.structure.factorial).complete_genotypes()
+    reasons = f"its {name} is confounded with a fixed term; ", f"it lacks a treatment, so it has no overall {name}; "
+    return [reasons[gap] for gap in has_gap[missing].tolist()]
 
 
 def genotype_table(sample: Sample, predictions: Mapping[str, Predictions], better: str) -> Table:
@@ -86,7 +112,7 @@ def genotype_table(sample: Sample, predictions: Mapping[str, Predictions], bette
         for name, values in columns.items():
             table[name] = np.full(count, np.nan)
             table[name][place] = values
-        notes[place[~each.estimable]] += f"its {NAMES[each.fit.kind].upper()} is confounded with a fixed term; "
+        notes[place[~each.estimable]] += np.array(_why_missing(each), dtype=object)
     for levels, end in extreme_levels(FAMILIES[sample.model.family], genotype, sample.response):
         notes[levels] += f"every plot is at {'its total' if end else 'zero'}, so it has no finite fixed effect; "
         if "blue_response" in table:
@@ -100,4 +126,5 @@ def covariance_table(predictions: Predictions) -> Table:
     assert genotype
     names = np.array(genotype.levels, dtype=object)[predictions.estimable]
     first, second = np.triu_indices(len(names))
-    return {"genotype": names[first], "other": names[second], "covariance": predictions.covariance()[first, second]}
+    covariance = predictions.estimates.covariance()[first, second]
+    return {"genotype": names[first], "other": names[second], "covariance": covariance}

@@ -6,9 +6,11 @@ import numpy as np
 
 from spats_cli.common.arrays import Floats, Mask
 from spats_cli.common.tables import Table
+from spats_cli.inference.cells import cells_of
+from spats_cli.inference.estimates import baselines
 from spats_cli.inference.fitted_model import Fit
-from spats_cli.inference.predictions import baselines
-from spats_cli.model.builder import GENOTYPE
+from spats_cli.model.factorial import GENOTYPE
+from spats_cli.model.scales import scale_name, to_trait_scale
 
 FALSE_ALARMS = 0.05  # the chance that a trial without outliers has one flagged
 FULL_LEVERAGE = 1e-8  # 1 − h below this: the plot determines its own fitted value
@@ -17,8 +19,8 @@ FULL_LEVERAGE = 1e-8  # 1 − h below this: the plot determines its own fitted v
 @dataclass(frozen=True)
 class PlotValues:
     fit: Fit
-    fitted: Floats
-    trend: Floats  # centred, on the link scale
+    fitted: Floats  # on the trait's scale, like `corrected`
+    trend: Floats  # centred, on the scale of the link or the transform
     trend_level: float  # what centring took off
     corrected: Floats
     deviance_residuals: Floats
@@ -26,8 +28,17 @@ class PlotValues:
     limit: float
 
     @property
+    def observed(self) -> Floats:
+        return self.fit.sample.observed
+
+    @property
     def residuals(self) -> Floats:
-        return self.fit.sample.response - self.fitted
+        return self.observed - self.fitted
+
+    @property
+    def has_own_scale(self) -> bool:
+        """Whether a link or a transform lies between the trait and the model."""
+        return scale_name(self.fit.sample.model) != "identity"
 
     @property
     def is_outlier(self) -> Mask:
@@ -43,7 +54,7 @@ class PlotValues:
         plots = self.fit.sample.plots
         table = {
             **plots.positions,
-            "observed": self.fit.sample.response,
+            "observed": self.observed,
             "fitted": self.fitted,
             "residual": self.residuals,
             "trend": self.trend,
@@ -53,7 +64,7 @@ class PlotValues:
             "record": plots.number,
             "line": plots.line,
         }
-        if not self.fit.is_gaussian:
+        if self.has_own_scale:
             table["deviance_residual"] = self.deviance_residuals
         return table | ({"genotype": plots.genotype.text()} if plots.genotype else {})
 
@@ -79,7 +90,9 @@ def _studentise(fit: Fit, deviance_residuals: Floats) -> Floats:
 
 
 def _own_levels(fit: Fit) -> Floats:
-    """Each plot's predictor with all but its genotype at the values used in predictions."""
+    """Each plot's predictor with all but its genotype and its treatments at the values used in predictions."""
+    if factorial := fit.structure.factorial:
+        return cells_of(fit, factorial).means(factorial.names).values[factorial.of_plots(factorial.names)]
     coefficients, fixed, genotype = fit.solution.coefficients, fit.structure.fixed, fit.sample.plots.genotype
     levels = (fit.centre + baselines(fit) @ coefficients)[fixed.group]
     if fit.kind == "none" or not genotype:
@@ -103,12 +116,13 @@ def plot_values(fit: Fit, limit: float | None) -> PlotValues:
         rough = sample.weights * solution.residuals * fit.field_given_neighbours
         predictor, trend = predictor - rough, trend - rough
         errors = family.deviance_residuals(response, predictor, sample.weights)
-    corrected = family.mean(family.link(response) - predictor + _own_levels(fit))
+    corrected = to_trait_scale(sample.model, family.link(response) - predictor + _own_levels(fit))
     for there, end in family.extremes(response):
         corrected[there] = end
     testable = max(int((~np.isnan(studentised)).sum()), 1)
     limit = limit or fit.quantile(FALSE_ALARMS / 2 / testable, solution.dof - 1)
-    return PlotValues(fit, family.mean(predictor), trend - trend.mean(), level, corrected, errors, studentised, limit)
+    fitted = to_trait_scale(sample.model, predictor)
+    return PlotValues(fit, fitted, trend - trend.mean(), level, corrected, errors, studentised, limit)
 
 
 def worst_outliers(values: PlotValues) -> Mask:

@@ -9,9 +9,11 @@ from spats_cli.common.arrays import keep_freed_memory
 from spats_cli.common.errors import FitError
 from spats_cli.common.tables import Table
 from spats_cli.common.text import counted, listing
+from spats_cli.inference.cautions import model_notes
 from spats_cli.inference.fitted_model import Fit, fit_model
 from spats_cli.inference.residuals import plot_values, worst_outliers
-from spats_cli.model.builder import Saturated, Structure, Surface, build, build_surface, check_mask
+from spats_cli.model.builder import Structure, Surface, build, build_surface, check_mask
+from spats_cli.model.confounding import design_notes
 from spats_cli.model.screening import NothingToFit, Sample
 from spats_cli.model.separation import without_extreme_levels
 from spats_cli.spec.model import Settings, Spatial
@@ -36,15 +38,22 @@ class Fitter:
         fits = {first.kind: first}
         if first.kind == "random" and self.sample.model.genotype == "both" and first.estimate.converged:
             try:
-                fits["fixed"] = self._fit("fixed", first.estimate.ratios)
-            except (Saturated, NothingToFit) as error:
+                fits["fixed"] = self._converged_fixed_fit(first)
+            except (FitError, NothingToFit) as error:
                 self.notes.append(f"there are no BLUEs, since with fixed genotypes {error}")
         return fits
+
+    def _converged_fixed_fit(self, random: Fit) -> Fit:
+        fit = self._fit("fixed", random.estimate.ratios)
+        if not fit.estimate.converged:
+            raise FitError("the fit did not converge within control.max_iterations")
+        return fit
 
     def rehearse(self) -> None:
         """Builds the first model without fitting it, for its notes and its faults."""
         kind = self._first_kind()
-        self.notes += self._structure(kind).notes
+        structure = self._structure(kind)
+        self.notes += structure.notes + design_notes(structure) + model_notes(structure)
 
     def without_surface(self, fit: Fit) -> Fit | None:
         """The same model with no spatial term, if it has one and can do without."""
@@ -53,7 +62,9 @@ class Fitter:
         sample = replace(fit.sample, model=fit.sample.model.model_copy(update={"spatial": Spatial(type="none")}))
         start = None if fit.has_field or fit.lacks_error else fit.estimate.ratios
         try:
-            plain = fit_model(build(sample, fit.kind, Surface([], [])), self.settings.control, start)
+            plain = fit_model(
+                build(sample, fit.kind, Surface([], []), absorb_largest=True), self.settings.control, start
+            )
         except (FitError, NothingToFit):
             return None
         return plain if plain.estimate.converged else None
@@ -71,7 +82,7 @@ class Fitter:
             surface = self._surface = self._surface or build_surface(sample, self.rivals)
         else:
             surface = build_surface(sample, self.rivals)
-        structure = build(sample, kind, surface)
+        structure = build(sample, kind, surface, absorb_largest=True)
         return replace(structure, notes=notes + structure.notes)
 
     def _fit(self, kind: str, start: Mapping[str, float] | None = None) -> Fit:

@@ -11,6 +11,7 @@ from spats_cli.inference.field import Raster, surface_parts
 from spats_cli.inference.genotypes import NAMES
 from spats_cli.inference.predictions import Predictions
 from spats_cli.inference.residuals import PlotValues
+from spats_cli.model.scales import scale_name, to_trait_scale
 
 
 @dataclass(frozen=True)
@@ -47,14 +48,14 @@ def _field_view(values: PlotValues, raster: Raster, predictions: Predictions | N
     fit, plots = values.fit, values.fit.sample.plots
     name, merits, on_plots = "Corrected values", values.corrected, values.corrected
     if predictions and plots.genotype:
-        merits = fit.family.mean(predictions.means)
+        merits = to_trait_scale(fit.sample.model, predictions.means)
         name, on_plots = f"Genotype {NAMES[fit.kind].upper()}s", merits[plots.genotype.codes]
     return FieldView(
         rows=raster.centres[0],
         cols=raster.centres[1],
-        observed=raster.of(fit.sample.response),
+        observed=raster.of(values.observed),
         fitted=raster.of(values.fitted),
-        residuals=raster.of(values.residuals if fit.is_gaussian else values.deviance_residuals),
+        residuals=raster.of(values.deviance_residuals if values.has_own_scale else values.residuals),
         outliers=raster.of(values.is_outlier * 1.0),
         surface=surface_parts(values, raster) if fit.structure.surface.terms else {},
         merit_name=name,
@@ -78,7 +79,7 @@ def make_views(values: PlotValues, raster: Raster | None, predictions: Predictio
         effects[term] = labels.levels, varies * fit.solution.coefficients[place], varies * half_widths
     return Views(
         model=fit.structure.description,
-        link=fit.family.link_name,
+        link=scale_name(fit.sample.model),
         field=_field_view(values, raster, predictions) if raster else None,
         fitted=values.fitted[known],
         studentised=values.studentised[known],

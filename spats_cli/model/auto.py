@@ -5,13 +5,14 @@ the error, and tests find differences that are not there. docs/small-trials.md h
 """
 
 from collections.abc import Mapping
-from functools import reduce
 
 import numpy as np
 
 from spats_cli.common.arrays import Floats
-from spats_cli.common.plots import Labels, Plots
-from spats_cli.model.fixed import FEWEST_DEGREES_OF_FREEDOM, Candidate, rank_beside
+from spats_cli.common.plots import Plots
+from spats_cli.model.candidates import blocks_and_covariates, one_level, rank_beside
+from spats_cli.model.factorial import factorial_of
+from spats_cli.model.strata import is_stratum
 from spats_cli.spec.model import AXES, Model, Rho, Spatial
 
 FIELD_FROM = 6  # error degrees of freedom; with fewer, even one spatial variance costs more than it gains
@@ -22,25 +23,23 @@ EMPTIEST_GRID = 10  # cells for each plot; past this, as with surveyed coordinat
 LARGEST_FIELD = 5_000  # cells; a larger AR1 field is slow, and has the plots for a surface
 
 
-def _left_by(plots: Plots, model: Model, absorbed: list[Labels], others: list[Labels]) -> int:
-    """n − rank X, where X holds the cells of the `absorbed` factors, the `others`, and the model's fixed terms."""
-    whole_trial = Labels(np.zeros(len(plots), dtype=np.intp), ("",))
-    cells = reduce(Labels.crossed, absorbed, whole_trial)
-    terms = [Candidate("", labels) for labels in (*others, *(plots.factors[term] for term in model.fixed))]
-    terms += [Candidate("", numbers=plots.numbers[name]) for name in model.covariates]
-    return len(plots) - rank_beside(terms, cells)
-
-
 def error_df(plots: Plots, model: Model) -> int:
     """The error degrees of freedom with genotypes fixed, and with no spatial or other random term."""
     genotype = plots.genotype if model.genotype != "none" else None
-    genotypes = [genotype] if genotype and len(genotype.levels) < len(plots) else []
-    treatments = [plots.factors[name] for name in model.treatments]
-    left = _left_by(plots, model, genotypes + treatments, [])
-    if treatments and left < FEWEST_DEGREES_OF_FREEDOM:
-        # Without replicated cells, interactions serve as the error.
-        return _left_by(plots, model, genotypes, treatments)
-    return left
+    if not genotype or len(genotype.levels) == len(plots):
+        # In a series, other trials stand in for the replicates of an unreplicated one.
+        genotype, model = one_level(len(plots)), model.model_copy(update={"genotype": "none"})
+    others = blocks_and_covariates(plots, model)
+    if factorial := factorial_of(plots, model):
+        return factorial.error_df(others)
+    return len(plots) - rank_beside(others, genotype)
+
+
+def _is_whole_plot(term: str, plots: Plots, model: Model) -> bool:
+    """Whether genotypes or a treatment were applied to whole levels of a factor, which is then their error."""
+    applied = [plots.factors[name] for name in model.treatments]
+    applied += [plots.genotype] if plots.genotype and model.genotype != "none" else []
+    return any(is_stratum(plots.factors[term], labels) for labels in applied)
 
 
 def _small_field(spatial: Spatial) -> Spatial:
@@ -73,7 +72,8 @@ def resolve(plots: Plots, model: Model, extent: Mapping[str, Floats]) -> tuple[M
         return model, ""
     df = error_df(plots, model)
     spatial, reason = _choose_surface(model.spatial, df, len(plots), extent)
-    random = [term for term in model.random if term not in AXES or df >= ROWS_AND_COLUMNS_FROM]
+    unpaid = [axis for axis in AXES if axis in model.random and df < ROWS_AND_COLUMNS_FROM]
+    random = [term for term in model.random if term not in unpaid or _is_whole_plot(term, plots, model)]
     return model.model_copy(update={"spatial": spatial, "random": random}), reason
 
 

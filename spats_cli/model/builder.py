@@ -1,4 +1,4 @@
-"""Assembles the terms of one fit: genotypes, fixed effects, random factors and the spatial components."""
+"""Assembles the terms of one fit: genotypes, treatments, fixed effects, random factors and the spatial components."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,10 +9,12 @@ from spats_cli.common import limits
 from spats_cli.common.arrays import Mask
 from spats_cli.common.errors import FitError
 from spats_cli.common.plots import Labels
-from spats_cli.common.tables import AUTO_CHOICE
-from spats_cli.common.text import listing
 from spats_cli.model import spatial
-from spats_cli.model.fixed import FEWEST_DEGREES_OF_FREEDOM, INTERCEPT, Candidate, FixedPart, build_fixed
+from spats_cli.model.candidates import FEWEST_DEGREES_OF_FREEDOM, Candidate, blocks_and_covariates, one_level
+from spats_cli.model.description import describe
+from spats_cli.model.factorial import GENOTYPE, Factorial, factorial_of, name_of, outermost
+from spats_cli.model.fixed import INTERCEPT, FixedPart, build_fixed, inestimable_note
+from spats_cli.model.genotype_terms import check_mask, random_crossings, random_genotypes, random_interaction
 from spats_cli.model.screening import Sample
 from spats_cli.model.spatial import unplaced
 from spats_cli.model.spatial.component import Component
@@ -20,7 +22,8 @@ from spats_cli.solver.layout import Layout
 from spats_cli.solver.terms import RESIDUAL, Basis, Term
 from spats_cli.spec.model import Spatial
 
-GENOTYPE = "genotype"
+__all__ = ["GENOTYPE", "Saturated", "Structure", "Surface", "build", "build_surface", "check_mask"]
+
 EMPTIEST_GRID = 20  # cells of an AR1 grid for each plot
 
 
@@ -35,6 +38,15 @@ class Surface:
     components: list[Component]
     terms: list[Term]
 
+    @property
+    def slopes(self) -> list[Candidate]:
+        pairs = zip(self.components, self.terms, strict=True)
+        return [Candidate(t.name, numbers=t.basis.values[:, 0], spatial=True) for c, t in pairs if c.is_fixed]
+
+    @property
+    def random_terms(self) -> list[Term]:
+        return [term for component, term in zip(self.components, self.terms, strict=True) if not component.is_fixed]
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -46,9 +58,15 @@ class Structure:
     fixed: FixedPart
     surface: Surface
     factors: dict[str, Labels]  # the random ones
-    is_random: Mask  # for each genotype
+    is_random: Mask  # for each level of `fixed.absorbed`
+    factorial: Factorial | None
     description: str
     notes: list[str]
+
+    @property
+    def fixed_factorial(self) -> Factorial | None:
+        """The part of the factorial that has fixed effects."""
+        return self.factorial.without_genotypes() if self.factorial and self.fit == "random" else self.factorial
 
 
 def build_surface(sample: Sample, rivals: Sequence[Spatial] = ()) -> Surface:
@@ -65,87 +83,77 @@ def build_surface(sample: Sample, rivals: Sequence[Spatial] = ()) -> Surface:
     return Surface(components, [component.term(sample.plots.positions, n) for component in components])
 
 
-def check_mask(sample: Sample) -> Mask:
-    """For each genotype, whether any of its plots is marked as a check."""
-    plots = sample.plots
-    assert plots.genotype
-    marked = np.zeros(len(plots), dtype=bool) if plots.is_check is None else plots.is_check
-    return np.bincount(plots.genotype.codes[marked], minlength=len(plots.genotype.levels)) > 0
-
-
-def _genotype_term(sample: Sample, is_random: Mask) -> Term:
-    plots, groups = sample.plots, sample.model.genotype_groups
-    assert plots.genotype
-    basis = Basis.indicators(plots.genotype.codes, len(plots.genotype.levels))
-    if not is_random.any():
-        return Term(GENOTYPE, basis)
-    if not groups:
-        return Term(GENOTYPE, basis, {GENOTYPE: is_random.astype(float)})
-    labels, group = plots.factors[groups], np.zeros(len(is_random), dtype=np.intp)
-    group[plots.genotype.codes] = labels.codes
-    bad = ((group[plots.genotype.codes] != labels.codes) | (labels.codes < 0)) & is_random[plots.genotype.codes]
-    if bad.any():
-        names = listing(plots.genotype.take(bad).levels)
-        raise FitError(f"{plots.where(bad)}, column '{groups}': {names}: give each genotype exactly one group")
-    members = {name: is_random & (group == level) for level, name in enumerate(labels.levels)}
-    return Term(
-        GENOTYPE, basis, {f"{GENOTYPE}[{name}]": own.astype(float) for name, own in members.items() if own.any()}
-    )
-
-
-def build(sample: Sample, fit: str, surface: Surface) -> Structure:
-    plots, model, n = sample.plots, sample.model, len(sample.plots)
-    reserved = {GENOTYPE, RESIDUAL, INTERCEPT, *(term.name for term in surface.terms)}
-    if taken := reserved & {*model.fixed, *model.covariates, *model.random}:
+def _refuse_reserved_names(sample: Sample, surface: Surface) -> None:
+    model, reserved = sample.model, {GENOTYPE, RESIDUAL, INTERCEPT, *(term.name for term in surface.terms)}
+    if taken := reserved & {*model.treatments, *model.fixed, *model.covariates, *model.random}:
         raise FitError(f"'{min(taken)}' is the name of a built-in term. Rename that column")
-    genotype = Labels(np.zeros(n, dtype=np.intp), ("",)) if fit == "none" or not plots.genotype else plots.genotype
-    is_random = ~check_mask(sample) if fit == "random" else np.full(len(genotype.levels), fit == "none")
-    absorbed = None if fit == "none" else _genotype_term(sample, is_random)
 
-    # Fixed genotypes already hold the means of their groups, and of checks against lines.
-    implied = {model.genotype_groups, model.checks.column} if fit == "fixed" else {model.checks.column}
-    candidates = [Candidate(term, plots.factors[term]) for term in model.fixed if fit == "none" or term not in implied]
-    for name in model.covariates:
-        candidates.append(Candidate(f"{name} (slope)" if name in model.random else name, numbers=plots.numbers[name]))
-    pairs = list(zip(surface.components, surface.terms, strict=True))
-    candidates += [Candidate(t.name, numbers=t.basis.values[:, 0], spatial=True) for c, t in pairs if c.is_fixed]
-    fixed = build_fixed(candidates, genotype, ~is_random, model.genotype_groups if fit == "random" else None)
-    if n - fixed.rank < FEWEST_DEGREES_OF_FREEDOM:
-        raise Saturated(
-            f"there are too few plots: {n} leave {n - fixed.rank} degrees of freedom after {fixed.rank} fixed effects"
-        )
 
-    factors = {term: plots.factors[term] for term in model.random}
+def _absorbed_levels(sample: Sample, fit: str, factorial: Factorial | None) -> tuple[str, Labels, Mask]:
+    """The factor whose fixed effects need no columns of their own: its name, its levels, and which are random."""
+    genotype = sample.plots.genotype
+    if fit == "none" or not genotype:
+        return "", one_level(len(sample.plots)), np.ones(1, dtype=bool)
+    if fit == "random":
+        return GENOTYPE, genotype, ~check_mask(sample)
+    term = factorial.largest() if factorial else (GENOTYPE,)
+    labels = factorial.labels(term) if factorial else genotype
+    return name_of(term), labels, np.zeros(len(labels.levels), dtype=bool)
+
+
+def _treatment_candidates(factorial: Factorial | None, fit: str, absorbed: str) -> list[Candidate]:
+    if not factorial:
+        return []
+    terms = outermost((factorial.without_genotypes() if fit == "random" else factorial).terms)
+    return [factorial.candidate(term) for term in terms if name_of(term) != absorbed]
+
+
+def _other_candidates(sample: Sample, fit: str) -> list[Candidate]:
+    """Fixed genotypes already hold the means of their groups, and fixed checks their own."""
+    model = sample.model
+    implied = {"fixed": {model.genotype_groups, model.checks.column}, "random": {model.checks.column}}.get(fit, set())
+    return [term for term in blocks_and_covariates(sample.plots, model) if not (term.factor and term.name in implied)]
+
+
+def _random_factor_terms(factors: dict[str, Labels]) -> list[Term]:
     if sum(len(labels.levels) for labels in factors.values()) > limits.TRIAL_PLOTS:
         raise FitError(f"the random factors are past the limit of {limits.TRIAL_PLOTS:,} levels. Use fewer")
-    terms = [term.term for term in fixed.terms if term.term]
-    for name, labels in factors.items():
-        levels = len(labels.levels)
-        terms.append(Term(name, Basis.indicators(labels.codes, levels), {name: np.ones(levels)}, start=0.01))
-    terms += [term for component, term in pairs if not component.is_fixed]
-    description = _describe(sample, fit, fixed, is_random)
-    return Structure(
-        fit, sample, Layout(n, terms, absorbed), fixed, surface, factors, is_random, description, fixed.notes
-    )
-
-
-def _describe(sample: Sample, fit: str, fixed: FixedPart, is_random: Mask) -> str:
-    model = sample.model
-    genotypes = "no genotype term" if fit == "none" else f"genotypes {fit}"
-    if fit == "random" and model.genotype_groups:
-        genotypes += f" with a variance for each {model.genotype_groups}"
-    if fit == "random" and not is_random.all():
-        genotypes += f", checks fixed ({(~is_random).sum()})"
-    names = [term.source.name for term in fixed.terms[1:] if term.rank and not term.source.spatial]
-    family = {"gaussian": "", "poisson": "Poisson counts, log link", "binomial": "binomial, logit link"}[model.family]
-    parts = [
-        family + (", overdispersed" if family and model.overdispersion else ""),
-        f"{model.transform} transform" if model.transform else "",
-        genotypes,
-        f"fixed {', '.join(names)}" if names else "",
-        f"random {', '.join(model.random)}" if model.random else "",
-        spatial.describe(model.spatial, sample.extent),
-        *(f"{key} {column}" for key in ("weights", "totals", "offset") if (column := getattr(model, key))),
-        f"{AUTO_CHOICE}{sample.auto_reason}" if sample.auto_reason else "",
+    return [
+        Term(name, Basis.indicators(labels.codes, len(labels.levels)), {name: np.ones(len(labels.levels))}, start=0.01)
+        for name, labels in factors.items()
     ]
-    return "; ".join(filter(None, parts))
+
+
+def _genetic_terms(sample: Sample, is_random: Mask, factorial: Factorial | None) -> list[Term]:
+    """Random genotypes, and then their interactions with the treatments."""
+    crossings = random_crossings(factorial) if factorial else []
+    interactions = [random_interaction(factorial, term) for term in crossings if factorial]
+    return [random_genotypes(sample, is_random), *interactions]
+
+
+def build(sample: Sample, fit: str, surface: Surface, absorb_largest: bool = False) -> Structure:
+    """The solver's diagonal block holds the genotypes. With `absorb_largest` a random interaction may take it."""
+    model, n = sample.model, len(sample.plots)
+    _refuse_reserved_names(sample, surface)
+    factorial = factorial_of(sample.plots, model)
+    name, levels, is_random = _absorbed_levels(sample, fit, factorial)
+    candidates = [*_treatment_candidates(factorial, fit, name), *_other_candidates(sample, fit), *surface.slopes]
+    fixed = build_fixed(candidates, levels, ~is_random, model.genotype_groups if fit == "random" else None)
+    if (left := n - fixed.rank) < FEWEST_DEGREES_OF_FREEDOM:
+        raise Saturated(
+            f"there are too few plots: {n} leave {left} degrees of freedom after {fixed.rank} fixed effects"
+        )
+
+    genetic = []
+    if fit == "random":
+        genetic = _genetic_terms(sample, is_random, factorial)
+    elif fit == "fixed":
+        genetic = [Term(name, Basis.indicators(levels.codes, len(levels.levels)))]
+    absorbed = max(genetic if absorb_largest else genetic[:1], key=lambda term: term.basis.width, default=None)
+    factors = {term: sample.plots.factors[term] for term in model.random}
+    terms = [term.term for term in fixed.terms if term.term] + [term for term in genetic if term is not absorbed]
+    layout = Layout(n, terms + _random_factor_terms(factors) + surface.random_terms, absorbed)
+
+    description = describe(sample, fit, fixed, factorial, int((~is_random).sum()))
+    notes = fixed.notes + ([] if factorial and fit != "random" else inestimable_note(fixed))
+    return Structure(fit, sample, layout, fixed, surface, factors, is_random, factorial, description, notes)

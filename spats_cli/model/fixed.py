@@ -5,107 +5,58 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spats_cli.common import limits
 from spats_cli.common.arrays import Floats, Ints, Mask
-from spats_cli.common.errors import FitError
 from spats_cli.common.plots import Labels
 from spats_cli.common.text import counted, listing
-from spats_cli.solver.rows import compressed, stack
+from spats_cli.model.aliasing import ESTIMABLE, independent_columns, null_directions, within_levels
+from spats_cli.model.candidates import Candidate, one_level, refuse_if_huge
 from spats_cli.solver.terms import Basis, Term
 
 INTERCEPT = "intercept"
-ALIASED = 1e-9  # of a column's sum of squares
-FEWEST_DEGREES_OF_FREEDOM = 3
-MAIN_SET = 2 / 3  # of the genotypes
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A fixed term as the spec asks for it: a factor, or one column of numbers."""
-
-    name: str
-    factor: Labels | None = None
-    numbers: Floats | None = None
-    spatial: bool = False
-
-    @property
-    def width(self) -> int:
-        return len(self.factor.levels) if self.factor else 1
-
-    def basis(self) -> Basis:
-        if self.factor:
-            # The first level comes last, so that it is the one dropped and the others are compared with it.
-            return Basis.indicators((self.factor.codes - 1) % self.width, self.width)
-        assert self.numbers is not None
-        return Basis.column(self.numbers if self.spatial else (self.numbers - self.numbers.mean()) / self.unit)
-
-    @property
-    def unit(self) -> float:
-        """A covariate is fitted in units of its standard deviation."""
-        if self.numbers is None or self.spatial:
-            return 1.0
-        deviation = float(self.numbers.std())
-        return deviation if deviation > 1e-12 * abs(self.numbers[0]) else np.inf
+MAIN_SET = 2 / 3  # of the genotypes: if fewer can be compared with each other, none is given a mean
+RAKING_ROUNDS = 50
 
 
 @dataclass(frozen=True)
 class FixedTerm:
     source: Candidate
     term: Term | None  # None if every column is aliased
-    levels: list[str]
-    at: Floats  # the columns' values in a prediction, one row for each group of genotypes
+    kept: Ints  # the source's levels that have a column, in the columns' order
+    weights: Floats  # of the source's levels in a prediction, one row for each group of genotypes
+    null: Floats  # each level's part of the null directions of X
 
     @property
     def rank(self) -> int:
-        return len(self.levels)
+        return len(self.kept)
+
+    @property
+    def levels(self) -> list[str]:
+        names = self.source.factor.levels if self.source.factor else ("",)
+        return [names[level] for level in self.kept]
+
+    @property
+    def at(self) -> Floats:
+        """The columns' values in a prediction."""
+        return self.weights[:, self.kept]
+
+    def null_on_plots(self) -> Floats:
+        """What each null direction adds to each plot through this term."""
+        basis = self.source.basis()
+        return basis.values * np.roll(self.null, -1, axis=0)[basis.index[:, 0]]
 
 
 @dataclass(frozen=True)
 class FixedPart:
+    """`absorbed` is the genotypes, or with fixed genotypes and treatments their cells."""
+
     terms: list[FixedTerm]
+    absorbed: Labels
+    absorbed_null: Floats  # each level's part of the null directions of X
     log_det: float  # log|X'X|
     rank: int
-    group: Ints  # each genotype's row of `FixedTerm.at`
+    group: Ints  # each level's row of `FixedTerm.weights`
     estimable: Mask
     notes: list[str]
-
-
-def within_levels(bases: Sequence[Basis], codes: Ints, absorbed: Mask) -> tuple[Floats, Floats, Floats]:
-    """The columns' cross-products about their means at the absorbed levels, their raw squares, and those means."""
-    n, count = len(codes), len(absorbed)
-    rows = stack(bases, n)
-    gram = rows.gram(np.ones(n))
-    if not absorbed.any():
-        return gram, gram.diagonal(), np.zeros((count, len(gram)))
-    counts = np.bincount(codes, minlength=count)
-    averaging = compressed(codes[:, None], (absorbed[codes] / counts[codes])[:, None], count).T
-    means = rows.like(averaging @ rows.matrix).dense()
-    return gram - (means.T * counts) @ means, gram.diagonal(), means
-
-
-def independent_columns(gram: Floats, squares: Floats) -> tuple[Mask, Floats]:
-    """Cholesky in the given order, passing over each column that the earlier ones explain."""
-    lower, kept = np.zeros(gram.shape), np.zeros(len(gram), dtype=bool)
-    for j in range(len(gram)):
-        column = gram[j:, j] - lower[j:, :j] @ lower[j, :j]
-        if column[0] > ALIASED * squares[j]:
-            lower[j:, j], kept[j] = column / np.sqrt(column[0]), True
-    return kept, lower.diagonal()[kept]
-
-
-def rank_beside(candidates: Sequence[Candidate], absorbed: Labels) -> int:
-    """The rank of the candidates' columns together with the indicators of one factor."""
-    count = len(absorbed.levels)
-    if not candidates:
-        return count
-    _refuse_if_huge(candidates)
-    gram, squares, _ = within_levels([term.basis() for term in candidates], absorbed.codes, np.ones(count, dtype=bool))
-    return count + int(independent_columns(gram, squares)[0].sum())
-
-
-def _refuse_if_huge(candidates: Sequence[Candidate]) -> None:
-    if (width := sum(term.width for term in candidates)) > limits.DENSE_COLUMNS:
-        raise FitError(f"{width:,} fixed effects are past the limit of {limits.DENSE_COLUMNS:,}. Use fewer levels")
 
 
 def _averaging_weights(factors: Mapping[str, Labels], plots: Mask) -> dict[str, Floats]:
@@ -116,82 +67,110 @@ def _averaging_weights(factors: Mapping[str, Labels], plots: Mask) -> dict[str, 
         own /= own.sum()
         nesting = [(labels.parents(factors[other]), target) for other, target in weights.items()]
         margins = [(parents, target) for parents, target in nesting if parents is not None]
-        for parents, target in margins * (50 if len(margins) > 1 else 1):
+        for parents, target in margins * (RAKING_ROUNDS if len(margins) > 1 else 1):
             own *= (target / np.maximum(np.bincount(parents, own, len(target)), 1e-300))[parents]
         weights[name] = own
     return weights
 
 
-def _structural_rank(labels: Labels, earlier: Sequence[Candidate]) -> int:
-    """The factor's degrees of freedom after the factors that it is nested in."""
-    nesting = [(labels.parents(other.factor), other.width) for other in earlier if other.factor]
+def _prediction_weights(candidates: Sequence[Candidate], plots: Mask) -> dict[str, Floats]:
+    """Factors are averaged over their levels, covariates over `plots`, and the surface's slopes over all plots."""
+    blocks = {term.name: term.factor for term in candidates if term.factor and not term.is_treatment}
+    weights = _averaging_weights(blocks, plots)
+    for term in candidates:
+        if term.shares is not None:
+            weights[term.name] = term.shares
+        elif not term.factor:
+            weights[term.name] = term.basis().values[slice(None) if term.spatial else plots].mean(axis=0)
+    return weights
+
+
+def _in_fitting_order(candidates: Sequence[Candidate], n: int) -> list[Candidate]:
+    """Later columns are dropped first. So treatments lead, and a factor comes before those nested in it."""
+    treatments = [term for term in candidates if term.is_treatment]
+    blocks = sorted((term for term in candidates if term.factor and not term.is_treatment), key=lambda term: term.width)
+    return [Candidate(INTERCEPT, one_level(n)), *treatments, *blocks, *(term for term in candidates if not term.factor)]
+
+
+def _kept_term(source: Candidate, kept: Mask, weights: Floats, null: Floats) -> FixedTerm:
+    """`kept` and `null` are in the order of the source's columns, where its first level is last."""
+    term, basis = None, source.basis()
+    if kept.any() and source.factor:
+        codes = np.where(kept, np.cumsum(kept) - 1, -1)[basis.index[:, 0]]
+        term = Term(source.name, Basis.indicators(codes, int(kept.sum())))
+    elif kept.any():
+        term = Term(source.name, basis)
+    return FixedTerm(source, term, (np.flatnonzero(kept) + 1) % source.width, weights, np.roll(null, 1, axis=0))
+
+
+def _main_set(defects: Floats) -> Mask:
+    """The genotypes that can be compared: those that move alike along every null direction."""
+    alike = np.abs(defects - np.median(defects, axis=0)).max(axis=1, initial=0.0) < ESTIMABLE
+    return alike & (alike.mean() > MAIN_SET)
+
+
+def _structural_rank(term: Candidate, earlier: Sequence[Candidate]) -> int:
+    """The term's degrees of freedom after the factors that it is nested in."""
+    if not term.factor:
+        return 1
+    nesting = [(term.factor.parents(other.factor), other.width) for other in earlier if other.factor]
     margins = [np.eye(width)[parents] for parents, width in nesting if parents is not None]
-    return len(labels.levels) - (int(np.linalg.matrix_rank(np.hstack(margins))) if len(margins) > 1 else 1)
+    return term.width - (int(np.linalg.matrix_rank(np.hstack(margins))) if len(margins) > 1 else 1)
+
+
+def _aliasing_notes(terms: Sequence[FixedTerm]) -> list[str]:
+    """The surface spans the same space without an aliased slope, and treatments have their own messages."""
+    notes, sources = [], [term.source for term in terms]
+    for number, term in enumerate(terms):
+        if not number or term.source.spatial or term.source.is_treatment:
+            continue
+        if not term.rank:
+            notes.append(f"'{term.source.name}' is aliased with other fixed effects, so it was dropped")
+        elif (lost := _structural_rank(term.source, sources[:number]) - term.rank) > 0:
+            notes.append(f"{counted(lost, 'aliased effect')} of '{term.source.name}' had to be dropped")
+    return notes
+
+
+def culprits(terms: Sequence[FixedTerm], directions: Mask) -> list[str]:
+    """The terms that lost a column to one of some null directions, which are in the order of the dropped columns."""
+    owners = np.repeat(np.arange(len(terms)), [term.source.width - term.rank for term in terms])
+    return [f"'{terms[number].source.name}'" for number in np.unique(owners[directions])]
 
 
 def build_fixed(
-    candidates: Sequence[Candidate], genotype: Labels, is_fixed: Mask, own_term: str | None = None
+    candidates: Sequence[Candidate], absorbed: Labels, is_fixed: Mask, own_term: str | None = None
 ) -> FixedPart:
-    """`is_fixed` marks the genotypes with fixed effects. Each genotype is predicted at its own level of `own_term`."""
-    n, count = len(genotype.codes), len(genotype.levels)
-    factors = sorted((term for term in candidates if term.factor), key=lambda term: term.width)
-    intercept = Candidate(INTERCEPT, Labels(np.zeros(n, dtype=np.intp), ("",)))
-    candidates = [intercept, *factors, *(term for term in candidates if not term.factor)]
-    edges = np.cumsum([0, *(term.width for term in candidates)])
-    _refuse_if_huge(candidates)
-    bases = [term.basis() for term in candidates]
-    gram, squares, means = within_levels(bases, genotype.codes, is_fixed)
+    """`is_fixed` marks the absorbed levels with fixed effects. Each is predicted at its own level of `own_term`."""
+    candidates = _in_fitting_order(candidates, len(absorbed.codes))
+    refuse_if_huge(candidates)
+    gram, squares, means = within_levels([term.basis() for term in candidates], absorbed.codes, is_fixed)
     kept, pivots = independent_columns(gram, squares)
+    null = null_directions(gram, kept)
+    edges = np.cumsum([0, *(term.width for term in candidates)])
+    columns = {term.name: slice(*edges[number : number + 2]) for number, term in enumerate(candidates)}
 
-    group, own = np.zeros(count, dtype=np.intp), np.zeros((1, edges[-1]))
-    for term, start in zip(candidates, edges, strict=False):
-        if term.name == own_term and term.factor:
-            group[genotype.codes], own = term.factor.codes, np.zeros((term.width, edges[-1]))
-            own[:, start : start + term.width] = np.roll(np.eye(term.width), -1, axis=1)
-    # A dropped column is a sum of kept columns and genotype effects. Genotypes that differ in their part of that
-    # sum cannot be compared.
-    null = np.eye(len(kept))[:, ~kept]
-    null[kept] = -np.linalg.solve(gram[np.ix_(kept, kept)], gram[np.ix_(kept, ~kept)])
-    defects = (own @ null)[group] - means @ null
-    estimable = np.abs(defects - np.median(defects, axis=0)).max(axis=1, initial=0.0) < 1e-6
-    confounded = np.zeros(len(kept), dtype=bool)
-    confounded[~kept] = np.ptp(defects, axis=0) > 1e-6
-    if estimable.mean() <= MAIN_SET:
-        estimable[:] = False
+    group, absorbed_null = np.zeros(len(is_fixed), dtype=np.intp), -means @ null
+    own = next((term for term in candidates if term.name == own_term), None)
+    defects = absorbed_null
+    if own and own.factor:
+        group[absorbed.codes] = own.factor.codes
+        defects = defects + np.roll(null[columns[own.name]], 1, axis=0)[group]
+    estimable = _main_set(defects)
 
-    plots = estimable[genotype.codes] if estimable.any() else np.ones(n, dtype=bool)
-    weights = _averaging_weights({term.name: term.factor for term in candidates if term.factor}, plots)
-    terms, notes, culprits = [], [], []
-    for number, (source, basis) in enumerate(zip(candidates, bases, strict=True)):
-        columns = slice(edges[number], edges[number + 1])
-        terms.append(_kept_term(source, basis, kept[columns], own[:, columns], weights.get(source.name), plots))
-        rank = terms[-1].rank
-        expected = _structural_rank(source.factor, candidates[:number]) if number and source.factor else 1
-        if source.spatial:
-            pass  # the surface spans the same space without it
-        elif number and not rank:
-            notes.append(f"'{source.name}' is aliased with other fixed effects, so it was dropped")
-        elif number and rank < expected:
-            notes.append(f"{counted(expected - rank, 'aliased effect')} of '{source.name}' had to be dropped")
-        if confounded[columns].any():
-            culprits.append(f"'{source.name}'")
-    if not estimable.all():
-        which = counted(int((~estimable).sum()), "genotype mean")
-        notes.append(f"{which} cannot be estimated, since genotypes are confounded with {listing(culprits)}")
-    log_det = 2 * np.log(pivots).sum() + np.log(genotype.counts()[is_fixed]).sum()
-    return FixedPart(terms, float(log_det), int(kept.sum() + is_fixed.sum()), group, estimable, notes)
+    weights = _prediction_weights(candidates, (estimable | ~estimable.any())[absorbed.codes])
+    terms = []
+    for term in candidates:
+        by_group = np.eye(term.width) if term is own else np.tile(weights[term.name], (own.width if own else 1, 1))
+        terms.append(_kept_term(term, kept[columns[term.name]], by_group, null[columns[term.name]]))
+    log_det = 2 * np.log(pivots).sum() + np.log(absorbed.counts()[is_fixed]).sum()
+    rank = int(kept.sum() + is_fixed.sum())
+    return FixedPart(terms, absorbed, absorbed_null, float(log_det), rank, group, estimable, _aliasing_notes(terms))
 
 
-def _kept_term(
-    source: Candidate, basis: Basis, kept: Mask, own: Floats, weights: Floats | None, plots: Mask
-) -> FixedTerm:
-    if not kept.any():
-        return FixedTerm(source, None, [], own[:, :0])
-    if source.factor is None or weights is None:
-        at = basis.values[slice(None) if source.spatial else plots].mean()
-        return FixedTerm(source, Term(source.name, basis), [""], np.full((len(own), 1), at))
-    levels = [*source.factor.levels[1:], source.factor.levels[0]]
-    codes = np.where(kept, np.cumsum(kept) - 1, -1)[basis.index[:, 0]]
-    at = own if own.any() else np.tile(np.roll(weights, -1), (len(own), 1))
-    term = Term(source.name, Basis.indicators(codes, int(kept.sum())))
-    return FixedTerm(source, term, [level for level, keep in zip(levels, kept, strict=True) if keep], at[:, kept])
+def inestimable_note(fixed: FixedPart) -> list[str]:
+    if fixed.estimable.all():
+        return []
+    defects = fixed.absorbed_null + np.sum([term.weights @ term.null for term in fixed.terms], axis=0)[fixed.group]
+    names = culprits(fixed.terms, np.ptp(defects, axis=0) > ESTIMABLE)
+    which = counted(int((~fixed.estimable).sum()), "genotype mean")
+    return [f"{which} cannot be estimated, since genotypes are confounded with {listing(names)}"]

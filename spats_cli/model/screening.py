@@ -12,6 +12,7 @@ from spats_cli.common.tables import NOT_SCORED
 from spats_cli.common.text import counted, listing
 from spats_cli.model import auto
 from spats_cli.model.duplicates import resolve_duplicates
+from spats_cli.model.factorial import repeated_terms
 from spats_cli.model.geometry import is_placed
 from spats_cli.model.moving import uses_positions
 from spats_cli.model.placement import NOT_USED, field_extent, repair
@@ -19,6 +20,7 @@ from spats_cli.model.scales import TRANSFORMS
 from spats_cli.spec.model import AXES, Model, Settings
 
 FEWEST_PLOTS = 8
+TERM_KEYS = ("treatments", "fixed", "random")
 LITTLE_REPLICATION = 10  # plots beyond each genotype's first
 
 
@@ -49,11 +51,14 @@ class Sample:
         return weights
 
     @property
-    def response(self) -> Floats:
-        """On the transformed scale, and as a proportion if there are totals."""
-        if self.model.transform:
-            return TRANSFORMS[self.model.transform].forward(self.plots.response)
+    def observed(self) -> Floats:
+        """The trait, as a proportion if there are totals."""
         return self.plots.response / (self.plots.numbers[self.model.totals] if self.model.totals else 1.0)
+
+    @property
+    def response(self) -> Floats:
+        """What is modelled: the trait, after its transform if it has one."""
+        return TRANSFORMS[self.model.transform].forward(self.observed) if self.model.transform else self.observed
 
     @property
     def offset(self) -> Floats:
@@ -102,7 +107,7 @@ def _differ(positions: Floats) -> bool:
 
 
 def _without(model: Model, names: set[str]) -> Model:
-    lists = {key: [term for term in getattr(model, key) if term not in names] for key in ("fixed", "random")}
+    lists = {key: [term for term in getattr(model, key) if term not in names] for key in TERM_KEYS}
     return model.model_copy(update=lists) if names else model
 
 
@@ -110,7 +115,7 @@ def _drop_unrecorded(plots: Plots, scored: Mask, model: Model, notes: list[str])
     """A column that most of the trial lacks is dropped, as otherwise most of its plots would be."""
     half = scored.sum() / 2
     positions = {axis: at for axis, at in plots.positions.items() if (~np.isnan(at[scored])).sum() > half}
-    terms = model.fixed + model.random
+    terms = model.terms
     absent = {
         term for term in terms if term not in plots.factors or (plots.factors[term].codes[scored] >= 0).sum() <= half
     }
@@ -137,7 +142,7 @@ def _complete(plots: Plots, scored: Mask, model: Model, notes: list[str], needs_
         gaps.append(("coordinates", ~is_placed(plots.positions, len(plots))))
     if model.genotype != "none" and plots.genotype:
         gaps.append(("a genotype", plots.genotype.codes < 0))
-    gaps += [(f"'{term}'", plots.factors[term].codes < 0) for term in model.fixed + model.random]
+    gaps += [(f"'{term}'", plots.factors[term].codes < 0) for term in model.terms]
     for name in filter(None, (*model.covariates, model.offset)):
         gaps.append((f"'{name}'", np.isnan(plots.numbers[name])))
     for name in filter(None, (model.weights, model.totals)):
@@ -200,7 +205,7 @@ def _carry_genotypes(plots: Plots, model: Model, notes: list[str]) -> Model:
 
 def _carry_terms(plots: Plots, model: Model, notes: list[str]) -> Model:
     dropped = set()
-    for term in model.fixed + model.random:
+    for term in model.terms:
         labels = plots.factors[term]
         if len(labels.levels) == 1:
             dropped.add(term)
@@ -209,7 +214,10 @@ def _carry_terms(plots: Plots, model: Model, notes: list[str]) -> Model:
         elif len(labels.levels) == len(plots) and (model.family == "gaussian" or model.overdispersion or term in AXES):
             dropped.add(term)
             notes.append(f"'{term}' has one plot in each level, like the residual, so it was dropped")
-    return _without(model, dropped)
+    model = _without(model, dropped)
+    repeated = repeated_terms(plots, model)
+    notes += [f"'{term}' comes with model.treatments, so it need not be named" for term in repeated]
+    return _without(model, set(repeated))
 
 
 def _carry_surface(plots: Plots, model: Model, extent: Mapping[str, Floats], notes: list[str]) -> Model:

@@ -6,6 +6,7 @@ from spats_cli.common.arrays import Floats, Mask
 from spats_cli.common.plots import Labels
 from spats_cli.common.text import counted, listing
 from spats_cli.model.builder import GENOTYPE, Saturated, check_mask
+from spats_cli.model.factorial import factorial_of, name_of, outermost
 from spats_cli.model.families import FAMILIES, Family
 from spats_cli.model.screening import FEWEST_PLOTS, Sample
 
@@ -24,6 +25,9 @@ def without_extreme_levels(sample: Sample, fit: str) -> tuple[Sample, list[str]]
         factors: dict[str, tuple[Labels, Mask | bool]] = {t: (plots.factors[t], True) for t in sample.model.fixed}
         if plots.genotype and fit != "none":
             factors[GENOTYPE] = plots.genotype, fit == "fixed" or check_mask(sample)
+        if factorial := factorial_of(plots, sample.model):
+            fixed = factorial.without_genotypes() if fit == "random" else factorial
+            factors |= {name_of(term): (fixed.labels(term), True) for term in outermost(fixed.terms)}
         for term, (factor, is_fixed) in factors.items():
             for levels, end in extreme_levels(FAMILIES[sample.model.family], factor, sample.response):
                 if (own := (levels & is_fixed)[factor.codes]).any():

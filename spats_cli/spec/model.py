@@ -145,6 +145,11 @@ class Model(Section):
             raise KeyProblem(("spatial", "nugget"), problem)
         return self
 
+    @property
+    def terms(self) -> list[str]:
+        """The factors that the model names: each is a column, or columns joined by ':'."""
+        return self.treatments + self.fixed + self.random
+
     def overridden(self, *overrides: Mapping[str, Any]) -> "Model":
         """This model with some keys replaced. The keys under `spatial` are replaced one by one."""
         if not any(overrides):

@@ -1,0 +1,132 @@
+"""What a factorial's layout cannot tell: empty cells, and treatments that coincide with blocks or field parts."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from spats_cli.common.plots import Labels, Plots
+from spats_cli.common.text import counted, listing
+from spats_cli.model.aliasing import ESTIMABLE
+from spats_cli.model.builder import Structure
+from spats_cli.model.factorial import Factorial, name_of
+from spats_cli.model.fixed import FixedPart, culprits
+from spats_cli.model.hypotheses import type_two
+from spats_cli.model.strata import is_same, is_stratum, lies_in_pieces
+from spats_cli.solver.terms import Basis
+
+# Plots of each level. With fewer, randomisation itself now and then puts all of a level's plots together.
+BEYOND_CHANCE = 8
+MOST_CELLS = 5_000  # for the analysis of variance and the tables of means, which take matrices of cells × cells
+
+
+def _pooling_note(factorial: Factorial) -> list[str]:
+    if not factorial.pooled:
+        return []
+    names = listing([name_of(term) for term in factorial.pooled], 3)
+    return [f"too few plots repeat a combination of levels, so {names} cannot be tested and serves as the error"]
+
+
+def _empty_cell_notes(factorial: Factorial) -> list[str]:
+    """For the simplest terms that have any, since the others' follow from those."""
+    gapped = [term for term in factorial.terms if not factorial.counts(term).all()]
+    notes = []
+    for term in (term for term in gapped if not any(set(other) < set(term) for other in gapped)):
+        empty = np.array(factorial.cell_names(term), dtype=object)[factorial.counts(term) == 0].tolist()
+        notes.append(
+            f"{name_of(term)} has {counted(len(empty), 'empty cell')} ({listing(empty, 4)}), "
+            "so the means that need one are left empty"
+        )
+    return notes
+
+
+def _nesting_notes(factorial: Factorial) -> list[str]:
+    """For a treatment that never varies within the levels of another factor."""
+    return [
+        f"'{name}' is confounded with '{other}', each of whose levels had only one of its own, so it has no test"
+        for name in factorial.treatments
+        for other, labels in factorial.factors.items()
+        if other != name and labels.parents(factorial.factors[name]) is not None
+    ]
+
+
+def other_bases(structure: Structure) -> list[Basis]:
+    """The columns of all fixed effects that are no part of the factorial, aliased ones too."""
+    fixed, is_check = structure.fixed, ~structure.is_random
+    bases = [term.source.basis() for term in fixed.terms[1:] if not term.source.is_treatment]
+    if structure.fit == "random" and is_check.any():
+        checks = np.where(is_check, np.cumsum(is_check) - 1, -1)[fixed.absorbed.codes]
+        bases.append(Basis.indicators(checks, int(is_check.sum())))
+    return bases
+
+
+def _aliased_with_treatments(fixed: FixedPart) -> list[str]:
+    """The blocks and covariates that lost a column because the factorial's cells explain it."""
+    others = [term for term in fixed.terms[1:] if not term.source.is_treatment]
+    if not others:
+        return []
+    # What a null direction adds to each plot through these terms, the cells must take off again.
+    added = np.sum([term.null_on_plots() for term in others], axis=0)
+    return culprits(fixed.terms, np.ptp(added, axis=0) > ESTIMABLE)
+
+
+def _block_notes(factorial: Factorial, structure: Structure) -> list[str]:
+    """For the terms that lose degrees of freedom to fixed blocks or covariates."""
+    if not (blocks := listing(_aliased_with_treatments(structure.fixed))):
+        return []
+    if factorial.size(factorial.names) > MOST_CELLS:
+        return [f"treatments or genotypes are confounded with {blocks}, so some cannot be compared"]
+    alone, after = type_two(factorial, []), type_two(factorial, other_bases(structure))
+    notes = []
+    for term in factorial.terms:
+        if len(alone[term]) and not len(after[term]):
+            notes.append(f"'{name_of(term)}' is confounded with {blocks}, so it has no test and no LSD")
+        elif (lost := len(alone[term]) - len(after[term])) > 0:
+            notes.append(
+                f"'{name_of(term)}' is partly confounded with {blocks}, so its test lacks {lost} of its "
+                f"{len(alone[term])} degrees of freedom"
+            )
+    return notes
+
+
+def unreplicated(factorial: Factorial, plots: Plots, random: Mapping[str, Labels]) -> dict[str, str]:
+    """The treatments whose levels were each applied only once, to a whole block or part of the field, and to what."""
+    found = {}
+    for name in factorial.treatments:
+        labels = factorial.factors[name]
+        if any(is_stratum(units, labels) for term, units in random.items() if term not in plots.positions):
+            continue
+        if twins := [term for term, units in random.items() if is_same(units, labels)]:
+            found[name] = f"'{twins[0]}'"
+        elif lies_in_pieces(labels, plots.positions) and np.median(labels.counts()) >= BEYOND_CHANCE:
+            found[name] = "a half of the field" if len(labels.levels) == 2 else "a part of the field"
+    return found
+
+
+def _field_notes(factorial: Factorial, plots: Plots, untested: Mapping[str, str]) -> list[str]:
+    """`untested` is what `unreplicated` found."""
+    notes = []
+    for name in factorial.treatments:
+        if name in untested:
+            notes.append(
+                f"'{name}' is confounded with {untested[name]}, so it has no test and no LSD: each level was applied "
+                "only once, and its means include the differences in the soil"
+            )
+        elif lies_in_pieces(factorial.factors[name], plots.positions):
+            notes.append(
+                f"each level of '{name}' lies in one part of the field, so it is confounded with any trend in the soil"
+            )
+    return notes
+
+
+def design_notes(structure: Structure) -> list[str]:
+    """All that is to be said of one fit's treatments."""
+    factorial, fixed_part, plots = structure.factorial, structure.fixed_factorial, structure.sample.plots
+    if not factorial or not fixed_part:
+        return []
+    return [
+        *_pooling_note(factorial),
+        *_nesting_notes(fixed_part),
+        *_empty_cell_notes(fixed_part),
+        *_block_notes(fixed_part, structure),
+        *_field_notes(factorial, plots, unreplicated(factorial, plots, structure.factors)),
+    ]
