@@ -27,7 +27,8 @@ from spats_cli.spec.schema import Spec
 @dataclass(frozen=True)
 class Assembly:
     records: Records
-    files: list[str]  # as messages name them, by the number in an origin
+    files: list[str]  # by the number in an origin, as messages name them: 'a.xlsx [East]'
+    sheet_files: list[str]  # likewise, without the sheet
     roles: dict[str, str]  # the column that fills each role
     dated: dict[str, list[int]]  # for each column of dates, the files in which it is one
     notes: list[str]
@@ -60,7 +61,8 @@ def assemble(source: SpecFile, data: Sequence[Sheet], layouts: Sequence[Sheet], 
 
     roles = {role: name for each in extracts for role, name in each.roles.items()}
     dated = {name: [own.number for own in extracts if name in own.dated] for each in extracts for name in each.dated}
-    return Assembly(records, files, roles, dated, list(dict.fromkeys(notes)))
+    sheet_files = [sheet.file for sheet in (*sheets, *layouts)]
+    return Assembly(records, files, sheet_files, roles, dated, list(dict.fromkeys(notes)))
 
 
 @contextlib.contextmanager

@@ -16,6 +16,7 @@ from spats_cli.loader.cells.spelling import case_twins
 from spats_cli.loader.needs import needs_of
 from spats_cli.loader.reading import read_sheet
 from spats_cli.loader.records.plots import TrialLines
+from spats_cli.loader.records.records import LINES
 from spats_cli.loader.records.times import Occasion, occasions
 from spats_cli.loader.sheet import Sheet
 from spats_cli.spec.model import Model
@@ -37,6 +38,7 @@ class Dataset:
         self.unreadable = {} if unreadable is None else unreadable
         assembly = assemble(source, data, layouts, self.unreadable)
         self.files, self.roles, self._dated = assembly.files, assembly.roles, assembly.dated
+        self._sheet_files = assembly.sheet_files
         self._records = assembly.records.with_sorted_levels()
         self.trials = _rows_of_levels(self._records.labels["@trial"])
         self.notes = assembly.notes + case_twins("trials", list(self.trials))
@@ -96,6 +98,13 @@ class Dataset:
             # A trait that the trial lacks altogether is listed once, so that it is reported as not scored.
             names |= set(scored or own[:1])
         return [trait for trait in self.traits if trait.name in names]
+
+    def files_of(self, trial: str) -> list[str]:
+        """A plot's values may come from several files, such as one export for each day."""
+        rows = self.trials[trial]
+        origins = [self._records.origin[rows], *(cells.origin[rows] for cells in self._records.cells.values())]
+        numbers = np.unique(np.concatenate(origins) // LINES)
+        return list(dict.fromkeys(self._sheet_files[number] for number in numbers.tolist()))
 
     @property
     def genotypes(self) -> tuple[str, ...]:

@@ -13,8 +13,9 @@ from spats_cli.loader.sheet import Line, Sheet
 from spats_cli.loader.tables.building import make_sheet
 from spats_cli.loader.tables.header import first_lines, locate_header
 from spats_cli.loader.workbooks.grid import Grid, Pick
-from spats_cli.loader.workbooks.sites import Tab, sort_sheets
+from spats_cli.loader.workbooks.sites import sort_sheets
 from spats_cli.loader.workbooks.stacking import labelled, stacked
+from spats_cli.loader.workbooks.tab import Tab
 from spats_cli.spec.schema import Input
 
 BMS_SHEET = "observation"

@@ -47,3 +47,13 @@ def test_two_columns_of_one_name_are_told_apart_by_the_line_above():
 def test_usual_names_under_a_group_stand_alone():
     text = csv(["gen", "rep", "Position", "", "yield"], ["", "", "row", "col", "t/ha"], *PLOTS)
     assert open_file("a.csv", text.encode()).sheet.header == HEADER
+
+
+def test_the_titles_of_tables_that_stand_under_one_another_are_a_column():
+    found = dataset(csv(["East"], HEADER, *PLOTS, [], ["West"], HEADER, *PLOTS[:8]), columns={"trial": "section"})
+    assert {trial: len(rows) for trial, rows in found.trials.items()} == {"East": 16, "West": 8}
+
+
+def test_the_title_of_each_printed_page_is_no_column():
+    text = csv(["Wheat"], HEADER, *PLOTS[:8], ["Wheat"], HEADER, *PLOTS[8:])
+    assert open_file("a.csv", text.encode()).sheet.header == HEADER

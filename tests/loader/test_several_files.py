@@ -72,6 +72,13 @@ def test_a_trait_that_one_file_lacks_is_named():
     assert "no column 'yield' in West.csv" in found.notes[0]
 
 
+def test_a_trial_has_the_files_of_all_its_values():
+    files = {
+        f"{day}.csv": f"site,plot,gen,trait,value\nA,1,a,{trait},4\n" for day, trait in enumerate(["yield", "rust"])
+    }
+    assert dataset(files, columns={"trial": "site"}, traits=["yield", "rust"]).files_of("A") == ["0.csv", "1.csv"]
+
+
 def test_a_gzipped_file_is_the_trial_that_its_table_would_be():
     plots = plots_of(dataset({"East.csv.gz": gzip.compress(GOOD.encode())}), "East")
     assert plots.response.tolist() == YIELDS

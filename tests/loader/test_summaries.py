@@ -65,3 +65,66 @@ def test_a_last_plot_without_a_position_stays(last):
 def test_a_plot_with_missing_codes_of_nines_stays():
     lines = [[*line, 1.5, 2.5] for line in PLOTS] + [["G1", 2, 5, 1, 9999, 9999, 9999]]
     assert len(read(csv([*HEADER, "a", "b"], *lines))) == 17
+
+
+@pytest.mark.parametrize("name", ["Total", "Mean", "Somme"])
+def test_a_variety_that_is_called_as_a_summary_stays_if_it_has_plots_of_its_own(name):
+    lines = [[name if line[0] == "G3" else line[0], *line[1:]] for line in PLOTS]
+    assert read(csv(HEADER, *lines, *foot("Average"))).response.tolist() == YIELDS
+
+
+def test_an_unreplicated_max_just_above_the_mean_stays():
+    assert read(csv(HEADER, *PLOTS[:-1], ["Max", *PLOTS[-1][1:]], *foot("Mean"))).response.tolist() == YIELDS
+
+
+def test_statistics_that_were_dragged_over_all_columns_are_left_out():
+    lines = [["Min", 1, 1, 1, 5.05], ["Max", 2, 4, 4, 6.55], ["Total", 24, 40, 40, TOTAL]]
+    assert read(csv(HEADER, *PLOTS, *lines)).response.tolist() == YIELDS
+
+
+@pytest.mark.parametrize("site", ["SD", "N", "Range", "Somme"])
+def test_a_site_with_such_a_name_and_no_coordinates_stays(site):
+    lines = [["MN", *line] for line in PLOTS] + [[site, *line[:2], "", "", line[-1]] for line in PLOTS]
+    assert len(read(csv(["state", *HEADER], *lines))) == 32
+
+
+def test_a_dead_plot_with_the_remark_total_loss_stays():
+    lines = [[*line[:2], 80 + n, 60 + n, line[-1], ""] for n, line in enumerate(PLOTS)]
+    lines[5][2:] = ["", "", 0, "total loss"]
+    assert len(read(csv(["gen", "rep", "height", "days", "yield", "remark"], *lines))) == 16
+
+
+def test_a_plot_with_nines_for_its_whole_numbers_stays():
+    lines = [[*line[:-1], 80 + n, 60 + n, line[-1]] for n, line in enumerate(PLOTS)]
+    lines[5][4:6] = [9999, 9999]
+    assert read(csv([*HEADER[:-1], "height", "days", "yield"], *lines)).response.tolist() == YIELDS
+
+
+def test_statistics_after_each_genotype_are_left_out():
+    lines = [[f"G{n}", rep, n + 0.5] for n in range(8) for rep in (1, 2, 3, "Mean", "SD")]
+    assert len(read(csv(["gen", "rep", "yield"], *lines))) == 24
+
+
+GENOTYPE_MEANS = [[PLOTS[n][0], round((YIELDS[n] + YIELDS[n + 8]) / 2, 2)] for n in range(8)]
+
+
+@pytest.mark.parametrize("gap", [[], ["", "", ""]], ids=["beside the name", "under the trait"])
+def test_a_list_of_means_under_the_plots_is_left_out(gap):
+    lines = [[name, *gap, mean] for name, mean in GENOTYPE_MEANS]
+    assert read(csv(HEADER, *PLOTS, [], ["Variety", *gap, "t/ha"], *lines)).response.tolist() == YIELDS
+
+
+def test_a_last_replicate_without_positions_is_no_list_of_means():
+    lines = [[name, "", "", "", round(mean + 0.2, 2)] for name, mean in GENOTYPE_MEANS]
+    assert len(read(csv(HEADER, *PLOTS, *lines))) == 24
+
+
+def test_a_list_of_means_beside_the_plots_is_left_out():
+    means = sorted(GENOTYPE_MEANS) + [["", ""]] * 8
+    found = dataset(csv([*HEADER, "", "gen", "yield"], *([*a, "", *b] for a, b in zip(PLOTS, means, strict=True))))
+    assert plots_of(found).response.tolist() == YIELDS and "from column 7 on" in found.notes[0]
+
+
+def test_a_trait_beyond_an_empty_column_is_read():
+    text = csv([*HEADER[:-1], "", "name", "yield"], *([*line[:-1], "", line[0], line[-1]] for line in PLOTS[:8]))
+    assert read(text).response.tolist() == YIELDS[:8]

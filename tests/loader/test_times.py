@@ -62,3 +62,25 @@ def test_the_stored_spec_keeps_the_keys_of_reading():
     spec = validate({"data": "a.csv", "traits": "y", **keys}).spec
     again = validate(spec.model_dump(mode="json")).spec
     assert (again.columns, again.input) == (spec.columns, spec.input)
+
+
+def scores(*visits):
+    return csv(
+        ["plot", "gen", "date", "yield"], *([plot, f"G{plot}", f"2025-06-{day:02}", y] for plot, day, y in visits)
+    )
+
+
+def test_a_round_of_scoring_that_takes_two_days_is_one_time():
+    found = dataset(scores((1, 2, 1), (2, 2, ""), (2, 3, 2), (1, 16, 3), (2, 16, 4)), columns=BY_DATE)
+    assert responses(found) == {"yield@2025-06-02": [1, 2], "yield@2025-06-16": [3, 4]}
+    assert "scored on 2025-06-03" in plots_of(found).notes[0]
+
+
+def test_the_same_plots_on_the_next_day_are_another_time():
+    found = dataset(scores((1, 2, 1), (2, 2, 2), (1, 3, 3), (2, 3, 4)), columns=BY_DATE)
+    assert responses(found) == {"yield@2025-06-02": [1, 2], "yield@2025-06-03": [3, 4]}
+
+
+def test_another_trial_on_the_next_day_keeps_its_own_date():
+    found = dataset({"A.csv": scores((1, 2, 1)), "B.csv": scores((2, 3, 2))}, columns=BY_DATE)
+    assert [trait.name for trait in found.traits_of("B")] == ["yield@2025-06-03"]

@@ -22,7 +22,9 @@ from spats_cli.loader.tables.header import (
     locate_header,
     without_captions,
 )
-from spats_cli.loader.tables.summaries import summary_lines, template_lines
+from spats_cli.loader.tables.sections import with_sections, without_side_table
+from spats_cli.loader.tables.summaries import summary_lines
+from spats_cli.loader.tables.templates import template_lines
 
 CHUNK_CELLS = 200_000  # held as text at one time
 
@@ -48,7 +50,8 @@ def make_sheet(
 
     columns, numbers, widths = _collect(name, chain(head[start + 1 :], lines), len(header))
     sheet = with_merged_cells(Sheet(name, header, columns, numbers, delimiter), merges)
-    sheet = _without_remarks(sheet, widths)
+    title = clean("".join(above)) if count_filled(above) == 1 else ""
+    sheet = _without_remarks(without_side_table(sheet), widths, title)
     if start and head[start - 1][0] == head[start][0] - 1:
         sheet = completed_from_above(sheet, above)
     sheet = without_captions(_with_data(sheet))
@@ -87,8 +90,8 @@ def _with_data(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def _without_remarks(sheet: Sheet, widths: Ints) -> Sheet:
-    """Drops empty lines, repeats of the header, and remarks."""
+def _without_remarks(sheet: Sheet, widths: Ints, title: str) -> Sheet:
+    """Drops empty lines, repeats of the header, and remarks. `title` stands over the header."""
     named = [(name, column) for name, column in zip(sheet.header, sheet.columns, strict=True) if name]
     if not named:
         raise InputError(f"{sheet.name} has no names in its header. Export it again, or set input.header_line.")
@@ -100,6 +103,7 @@ def _without_remarks(sheet: Sheet, widths: Ints) -> Sheet:
     remarks: Mask = (filled == 1) & (first.codes >= 0) & (len(named) > 2)
     comments = np.array([*(level.startswith("#") for level in first.levels), False])[first.codes]
     remarks |= comments & (widths < len(sheet.header))
+    sheet = with_sections(sheet, title, filled == 1, repeats)
     if repeats.any():
         sheet = sheet.noting(f"{sheet.where(repeats)}: the header is repeated, and was passed over")
     if remarks.any():
