@@ -19,6 +19,7 @@ COVARIANCE_GENOTYPES = 5_000
 # Kinship files are streamed, so what is limited is what must be held. docs/kinship.md lists these.
 KINSHIP_LINE = 1 << 26  # characters
 KINSHIP_GENOTYPES = 1_000_000
+PEDIGREE_BYTES = 1 << 27
 CALL_BYTES = 1_500_000_000  # a call takes one byte, or up to four if dosages are fractional
 MATRIX_GENOTYPES = 10_000
 RELATIONSHIP_ENTRIES = 500_000_000  # genotypes in the file × those of them in the trials

@@ -21,13 +21,17 @@ from spats_cli.common import limits
 from spats_cli.common.errors import InputError
 from spats_cli.common.files import GZIP_MARK, decode, evident_encoding, read_bytes
 from spats_cli.common.text import listing, suggestion
+from spats_cli.loader import delimited
 from spats_cli.loader.names import matching
 from spats_cli.loader.sheet import Line
 from spats_cli.loader.workbook import is_workbook, workbook_lines
+from spats_cli.spec.schema import Input
 
 # In order of preference. A comma may be a decimal mark, a space part of a name, and a bar part of a call.
 DELIMITERS = ("\t", ";", ",", " ", "|")
 SNIFFED_LINES = 60
+# Columns that are lined up with spaces have no remarks, and the plot files' reader would not take their indents.
+_NAMED_DELIMITERS = {mark: name for name, mark in delimited.DELIMITERS.items() if mark != " "}
 _COMPRESSED: dict[bytes, Any] = {GZIP_MARK: gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _ZIP_MARK = b"PK\x03\x04"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "content.xml"}  # any other archive holds a text file
@@ -82,6 +86,14 @@ class Source:
                 return not _WORKBOOK_PARTS.isdisjoint(zipfile.ZipFile(stream).namelist())
             return is_workbook(start)
 
+    def _encoding_of(self, content: bytes) -> str | None:
+        """The spec's encoding is that of the plot files, so it counts only for text that is not UTF-8."""
+        try:
+            content.decode("utf-8")
+        except UnicodeError:
+            return self.encoding
+        return None
+
     def _checked(self, number: int, text: str) -> str:
         if len(text) >= limits.KINSHIP_LINE:
             raise self.error(f"line {number}", f"is past the limit of {limits.KINSHIP_LINE:,} characters. Thin it.")
@@ -91,10 +103,7 @@ class Source:
         if text.isascii():
             return text
         content = text.lstrip("\ufeff").encode("utf-8", "surrogateescape")
-        try:
-            return content.decode("utf-8")
-        except UnicodeError:
-            return decode(content, self.name, self.encoding)[0]
+        return decode(content, self.name, self._encoding_of(content))[0]
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Those that are not blank, with their numbers."""
@@ -155,3 +164,19 @@ class Source:
         for number, text in self._table_lines():
             if text.strip(f'{self.delimiter} "') and not _DECLARED.fullmatch(text):
                 yield number, self._cells(number, text, most)
+
+    def rows_with_remarks(self) -> Iterator[Line]:
+        """As `rows`, for a small file whose cells may hold line breaks and stray quotation marks, as plot files do."""
+        if self.is_workbook or self.delimiter not in _NAMED_DELIMITERS:
+            yield from self.rows()
+            return
+        with self._reading(), ExitStack() as stack:
+            content = self._open(stack).read(limits.PEDIGREE_BYTES + 1)
+        if len(content) > limits.PEDIGREE_BYTES:
+            raise self.error("", f"is past the limit of {limits.PEDIGREE_BYTES:,} bytes. Keep only what is needed.")
+        options = Input.model_validate(
+            {"encoding": self._encoding_of(content), "delimiter": _NAMED_DELIMITERS[self.delimiter]}
+        )
+        for number, cells in delimited.delimited_lines(self.name, content, options, ()):
+            if any(cell.strip() for cell in cells) and not _COMMENT.match(cells[0]):
+                yield number, cells

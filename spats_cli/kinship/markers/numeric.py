@@ -14,8 +14,8 @@ USUAL_MISSING = (9, -9, 99, -99, 999, -999, 9999, -9999)
 # Imputation by regression oversteps the range of the calls, but by less than half an allele.
 OVERSTEP = 0.5
 ROUNDING = 0.01
-# Hybrids of distant parents have a few more heterozygotes than random mating gives, but not this many times as many.
-MOST_HETEROZYGOSITY = 1.25
+# Random mating makes at most half of the genotypes heterozygous at a marker. Even among hybrids, few pass this share.
+MOST_HETEROZYGOUS, FEW_MARKERS = 0.75, 0.1
 LIKELY_MISSING = 0.2  # a share of calls
 
 
@@ -44,9 +44,8 @@ def _without_missing_codes(grid: Grid, values: Floats, ploidy: int, findings: Fi
 def _has_too_many_zeros(grid: Grid, values: Floats) -> bool:
     """Whether 0 is too common to be the heterozygote of -1/0/1, judged on a sample of the markers."""
     calls = np.append(values, np.nan)[np.minimum(grid.codes[:: len(grid.codes) // 200 + 1], len(values), dtype=np.intp)]
-    n_called = np.maximum(np.isfinite(calls).sum(axis=1), 1)
-    p = (np.nansum(calls, axis=1) / n_called + 1) / 2
-    return bool((calls == 0).sum() > MOST_HETEROZYGOSITY * (2 * p * (1 - p) * n_called).sum())
+    shares = (calls == 0).sum(axis=1) / np.maximum(np.isfinite(calls).sum(axis=1), 1)
+    return bool((shares > MOST_HETEROZYGOUS).mean() > FEW_MARKERS)
 
 
 def _centred_span(grid: Grid, values: Floats, ploidy: int, findings: Findings) -> Span:

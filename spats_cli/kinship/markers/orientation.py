@@ -1,5 +1,6 @@
 """Finds the genotypes' names in a table of markers: along a line, or down a column."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from spats_cli.loader.sheet import Line, clean
 NAMES_WITHIN = 40
 # One direction must show this many times the other's evidence. Numbered markers match numbered genotypes too.
 CLEAR_LEAD = 2
+_FRACTION = re.compile(r"-?\d?[.,]\d+")
 
 
 @dataclass(frozen=True)
@@ -22,14 +24,14 @@ class Orientation:
     names_at: int  # the column of the names, or their line's index in the head
 
 
-def _is_varied(cells: Sequence[str]) -> bool:
-    """Names differ from each other, and calls do not."""
-    return len(set(cells)) > len(cells) / 2
+def _could_be_names(cells: Sequence[str]) -> bool:
+    """Names differ from each other. Calls do not, unless they are fractions."""
+    return sum(not _FRACTION.fullmatch(cell) for cell in set(cells)) > len(cells) / 2
 
 
 def _best_line(head: Sequence[Line], roster: Roster) -> tuple[int, float]:
     lines = [cells for _, cells in head[:NAMES_WITHIN]]
-    evidence = [roster.evidence(cells) if _is_varied(cells) else 0 for cells in lines]
+    evidence = [roster.evidence(cells) if _could_be_names(cells) else 0 for cells in lines]
     return evidence.index(max(evidence)), max(evidence)
 
 
@@ -37,7 +39,7 @@ def _best_column(source: Source, head: Sequence[Line], roster: Roster) -> tuple[
     """The whole file is searched, since untested genotypes may fill its head."""
     body = [cells for _, cells in head[len(head) // 2 :]]
     width = min(max(map(len, body)), NAMES_WITHIN)
-    columns = [c for c in range(width) if c == 0 or _is_varied([cells[c] for cells in body if c < len(cells)])]
+    columns = [c for c in range(width) if c == 0 or _could_be_names([cells[c] for cells in body if c < len(cells)])]
     found = defaultdict(set)
     for _, cells in source.rows(most=columns[-1] + 1):
         for column in columns:

@@ -8,8 +8,8 @@ import numpy as np
 
 from spats_cli.common.arrays import Floats, Ints
 
-# Calls turned into numbers at a time: enough for an efficient product, and 64 MB.
-CHUNK_CALLS = 8_000_000
+# Calls turned into numbers at a time: enough for an efficient product, and 40 MB.
+CHUNK_CALLS = 5_000_000
 
 
 @dataclass(frozen=True)

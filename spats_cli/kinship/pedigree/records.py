@@ -44,7 +44,7 @@ class Record:
 
 def _lines(source: Source) -> list[Line]:
     lines = []
-    for line, cells in source.rows():
+    for line, cells in source.rows_with_remarks():
         lines.append((line, [clean(cell) for cell in cells]))
         if len(lines) > limits.KINSHIP_GENOTYPES:
             problem = f"is past the limit of {limits.KINSHIP_GENOTYPES:,} individuals"
