@@ -9,7 +9,7 @@ import numpy as np
 from spats_cli.across.links import linked_sets
 from spats_cli.across.solution import SeriesFit
 from spats_cli.common.arrays import Floats
-from spats_cli.solver.cholesky import DenseCholesky
+from spats_cli.solver.cholesky import Cholesky
 from spats_cli.solver.joint.member import Evidence, evidence_at
 from spats_cli.solver.joint.scores import add_square, inverse_in_place
 
@@ -63,7 +63,7 @@ def blues(fit: SeriesFit) -> tuple[Floats, Floats]:
     add_square(information, linked, np.full((1, 1), information.diagonal().mean() / len(linked)))
     information.flat[:: count + 1] += ridge
     try:
-        cholesky = DenseCholesky(information)
+        cholesky = Cholesky.of(information)
     except np.linalg.LinAlgError:  # a trial with almost no error has cost W too many digits
         return np.full(count, np.nan), np.full(count, np.nan)
     effects, with_falls = cholesky.solve(totals), cholesky.solve(falls)

@@ -33,7 +33,7 @@ def _nearest_and_best(trial: Trial, posterior: Posterior) -> tuple[Estimate, Est
     """The optimum that the joint fit is at, and the best one."""
     evidence, own = posterior.evidence, trial.equations
     offsets, error_variance = _from_other_trials(posterior)
-    equations = Equations(own.layout, own.response - evidence.member.incidence @ offsets, own.weights, own.scale)
+    equations = Equations.of(own.layout, own.response - evidence.member.incidence @ offsets, own.weights, own.scale)
     ratios = evidence.solution.parameters.copy()
     ratios[trial.specific] += error_variance / evidence.scale
     held = () if trial.separates_genotypes else (trial.specific, own.residual)

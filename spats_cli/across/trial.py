@@ -95,7 +95,7 @@ def _fit_evenly_split(structure: Structure) -> Fit:
     sample, layout = structure.sample, structure.layout
     response = sample.response - sample.offset
     centre = float(response.mean())
-    equations = Equations(layout, response - centre, sample.weights)
+    equations = Equations.of(layout, response - centre, sample.weights)
     method = Method(nugget=not sample.model.spatial.lacks_nugget, held=(layout.names.index(GENOTYPE), layout.residual))
     return Fit(structure, estimate(equations, method), centre)
 

@@ -10,6 +10,8 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+TINY = 1e-300  # stands for zero in a divisor or a logarithm
+
 
 @cache
 def keep_freed_memory() -> None:

@@ -96,7 +96,7 @@ class Fit:
 
     @cached_property
     def genotype_information(self) -> LevelInformation:
-        return LevelInformation(self.solution)
+        return LevelInformation.of(self.solution)
 
     @property
     def has_field(self) -> bool:
@@ -110,7 +110,8 @@ class Fit:
     @cached_property
     def field_given_neighbours(self) -> Floats:
         """The variance of an AR1 field on each plot given all other cells, over the residual variance."""
-        return 1 / self.solution.band_diagonal[self.layout.terms[FIELD].basis.index[:, 0]]
+        assert self.solution.penalty.band
+        return 1 / self.solution.penalty.band.diagonal[self.layout.terms[FIELD].basis.index[:, 0]]
 
     @property
     def error_variance(self) -> float:
@@ -182,7 +183,8 @@ def fit_model(structure: Structure, control: Control, start: Mapping[str, float]
             scale = None if model.overdispersion else 1.0
             result = quasi_likelihood(structure.layout, linearise, predictor - centre, scale, method)
             return Fit(structure, result, centre)
-        result = estimate(Equations(structure.layout, predictor - centre, weights), method, None if schall else start)
+        equations = Equations.of(structure.layout, predictor - centre, weights)
+        result = estimate(equations, method, None if schall else start)
     except LinAlgError:
         raise FitError(f"{SINGULAR}. {remedy(model)}") from None
     fit = Fit(structure, result, centre)

@@ -39,15 +39,16 @@ def inverse_information(information: Floats, free: Mask) -> tuple[Floats, Mask]:
 
 def _band_product(solution: Solution, which: int, columns: Floats) -> Floats:
     """Λ·columns for the banded prior if `which` is 0, and otherwise ∂Λ/∂z·columns for that correlation."""
-    shape = len(columns), len(columns)
-    return sparse.coo_array((solution.band_entries[which], solution.equations.pattern), shape) @ columns
+    band, shape = solution.penalty.band, (len(columns), len(columns))
+    assert band
+    return sparse.coo_array((band.entries[which], band.pattern), shape) @ columns
 
 
 def _pull(solution: Solution, parameter: int, columns: Floats) -> Floats:
     """−∂ₖP·columns, for a ratio or a correlation."""
     layout = solution.layout
-    if parameter < len(solution.parts):
-        return solution.parts[parameter, :, None] * columns
+    if parameter < len(solution.penalty.parts):
+        return solution.penalty.parts[parameter, :, None] * columns
     pull, place = np.zeros(columns.shape), layout.places[str(layout.banded_term)]
     which = max(parameter - layout.residual, 0)
     pull[place] = (-1 if which else 1) * _band_product(solution, which, columns[place])
@@ -57,15 +58,15 @@ def _pull(solution: Solution, parameter: int, columns: Floats) -> Floats:
 def _load(solution: Solution, parameter: int, columns: Floats) -> Floats:
     """−P⁻¹·∂ₖP·columns, on the random coefficients."""
     layout = solution.layout
-    if parameter < len(solution.parts):
-        return (solution.parts[parameter] / np.where(layout.random, solution.precision, 1.0))[:, None] * columns
+    if parameter < len(solution.penalty.parts):
+        return solution.penalty.shares[parameter, :, None] * columns
     assert layout.prior
     load, place = np.zeros(columns.shape), layout.places[str(layout.banded_term)]
     if parameter < layout.residual:
         load[place] = columns[place]
     else:
-        which = parameter - layout.residual - 1
-        load[place] = -np.column_stack([layout.prior.loadings(solution.z, each)[which] for each in columns[place].T])
+        which, z = parameter - layout.residual - 1, solution.parameters[layout.residual + 1 :]
+        load[place] = -np.column_stack([layout.prior.loadings(z, each)[which] for each in columns[place].T])
     return load
 
 

@@ -152,7 +152,7 @@ def build(sample: Sample, fit: str, surface: Surface, absorb_largest: bool = Fal
     absorbed = max(genetic if absorb_largest else genetic[:1], key=lambda term: term.basis.width, default=None)
     factors = {term: sample.plots.factors[term] for term in model.random}
     terms = [term.term for term in fixed.terms if term.term] + [term for term in genetic if term is not absorbed]
-    layout = Layout(n, terms + _random_factor_terms(factors) + surface.random_terms, absorbed)
+    layout = Layout.of(n, terms + _random_factor_terms(factors) + surface.random_terms, absorbed)
 
     description = describe(sample, fit, fixed, factorial, int((~is_random).sum()))
     notes = fixed.notes + ([] if factorial and fit != "random" else inestimable_note(fixed))

@@ -56,7 +56,8 @@ def set_apart(plots: Plots, parts: Labels) -> tuple[Plots, str]:
     shifted[known] = at - low[codes] + starts[codes]
     plots = moved(plots, {axis: shifted})
     # Column 3 of one replicate need not be in line with column 3 of another.
-    nested = {other: parts.crossed(plots.factors[other]) for other in set(AXES) - {axis} if other in plots.factors}
+    other = "col" if axis == "row" else "row"
+    nested = {other: parts.crossed(plots.factors[other])} if other in plots.factors else {}
     return replace(plots, factors={**plots.factors, **nested}), axis
 
 

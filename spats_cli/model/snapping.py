@@ -32,7 +32,8 @@ def _line_choices(at: Floats) -> list[Ints]:
     """Each way to gather the coordinates into narrow lines with clear gaps. The first leaves them as they are."""
     distinct, index = np.unique(at, return_inverse=True)
     gaps = np.diff(distinct)
-    sizes, choices = np.sort(gaps), [index]
+    sizes = np.sort(gaps)
+    choices: list[Ints] = [index]
     for widest in sizes[:-1][sizes[1:] >= CLEAR_JUMP * sizes[:-1]]:
         line = np.append(0, np.cumsum(gaps > widest))
         low, high = level_ranges(line, distinct, distinct, line[-1] + 1)

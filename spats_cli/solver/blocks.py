@@ -18,6 +18,14 @@ class Shape:
     def band(self) -> int:
         return self.blocks * self.size
 
+    @property
+    def entries(self) -> int:
+        return self.band * (2 * self.size + self.border) + self.border**2
+
+    def by_block(self, rows: Floats) -> Floats:
+        """A view of the band's rows with one entry for each block."""
+        return rows.reshape(self.blocks, self.size, *rows.shape[1:])
+
     def locate(self, rows: Ints, cols: Ints) -> Ints:
         """Where entries of the band lie in `BlockMatrix.data`. One above the diagonal blocks maps to its mirror."""
         mirrored = rows // self.size < cols // self.size
@@ -32,15 +40,28 @@ class BlockMatrix:
     `band[i]` stacks A's i-th diagonal block on the block below it. Only the upper triangle of `border` counts.
     """
 
-    def __init__(self, shape: Shape, data: Floats | None = None) -> None:
-        self.shape = shape
+    def __init__(self, shape: Shape, data: Floats) -> None:
+        self.shape, self.data = shape, data
         band_end = 2 * shape.band * shape.size
         cross_end = band_end + shape.band * shape.border
-        self.data = np.zeros(cross_end + shape.border**2) if data is None else data
         self.band = self.data[:band_end].reshape(shape.blocks, 2 * shape.size, shape.size)
         self.cross = self.data[band_end:cross_end].reshape(shape.band, shape.border)
         self.border = self.data[cross_end:].reshape(shape.border, shape.border)
         self._border_diagonal = self.data[cross_end :: shape.border + 1]
+
+    @classmethod
+    def zeros(cls, shape: Shape) -> "BlockMatrix":
+        return cls(shape, np.zeros(shape.entries))
+
+    @property
+    def on_diagonal(self) -> Floats:
+        """Each Aᵢᵢ."""
+        return self.band[:, : self.shape.size]
+
+    @property
+    def below(self) -> Floats:
+        """Each Aᵢ₊₁,ᵢ."""
+        return self.band[:, self.shape.size :]
 
     def copy(self) -> "BlockMatrix":
         return BlockMatrix(self.shape, self.data.copy())
@@ -67,17 +88,23 @@ class BlockMatrix:
         """tr(self·inverse), where the border of `inverse` is zero below its diagonal."""
         stored_once = self._border_diagonal @ inverse._border_diagonal
         if self.shape.blocks:
-            size = self.shape.size
-            stored_once += np.einsum("ijk,ijk->", self.band[:, :size], inverse.band[:, :size])
+            stored_once += np.einsum("ijk,ijk->", self.on_diagonal, inverse.on_diagonal)
         return float(2 * (self.data @ inverse.data) - stored_once)
+
+    def cut_loose(self, columns: Ints) -> Floats:
+        """Makes some columns of the border those of the identity, and gives what tied them to the other columns."""
+        ties = np.vstack([self.cross[:, columns], self.border[:, columns]])
+        ties[self.shape.band + columns] = 0.0
+        self.cross[:, columns] = self.border[:, columns] = self.border[columns] = 0.0
+        self.border[columns, columns] = 1.0
+        return ties
 
     def window(self, block: int) -> Floats:
         """The dense part of A that spans a block and the next."""
-        size = self.shape.size
+        own, below = self.on_diagonal[block], self.below[block]
         if block == self.shape.blocks - 1:
-            return self.band[block, :size]
-        below = self.band[block, size:]
-        return np.block([[self.band[block, :size], below.T], [below, self.band[block + 1, :size]]])
+            return own
+        return np.block([[own, below.T], [below, self.on_diagonal[block + 1]]])
 
 
 def symmetric(upper: Floats) -> Floats:

@@ -49,7 +49,7 @@ class Design:
         if self._is_dense:
             rows = self.border.matrix
             product = 2 * blas.dtrmm(1.0, inverse.border.T, rows.T, lower=1).T - rows * inverse.border.diagonal()
-            return float(weights @ np.einsum("ij,ij->i", product, rows))
+            return float(weights @ _dots(product, rows))
         return self.gram(weights).trace_with(inverse)
 
     def times(self, coefficients: Floats) -> Floats:
@@ -66,7 +66,7 @@ class Design:
         """M'·diag(weights)·M."""
         if self.band is None:
             return BlockMatrix(self.shape, np.ascontiguousarray(self.border.gram(weights)).ravel())
-        gram = BlockMatrix(self.shape)
+        gram = BlockMatrix.zeros(self.shape)
         gram.border[:] = self.border.gram(weights)
         weighted = scaled(self.band, weights).T.tocsr()
         gram.cross[:] = self.border.like(weighted @ self.border.matrix).dense()
@@ -82,15 +82,26 @@ class Design:
         own, shared = self.border.forms(symmetric(inverse.border), partners.border, partner)
         if self.band is None:
             return own, shared
-        size = self.shape.size
+        cross_own, cross_shared = self._cross_forms(inverse, partners, partner)
+        band_own, band_shared = self._band_forms(inverse, partners, partner)
+        return own + cross_own + band_own, shared + cross_shared + band_shared
+
+    def _cross_forms(self, inverse: BlockMatrix, partners: "Design", partner: Ints) -> tuple[Floats, Floats]:
+        """The part of `forms` that comes from Σ between the band and the border."""
+        own, shared = np.empty(len(partner)), np.empty(len(partner))
         for chunk in chunks(len(partner), self.shape.border):
             rows, others = self.take(chunk), partners.take(partner[chunk])
             assert rows.band is not None and others.band is not None
             border, through = rows.border.dense(), rows.band @ inverse.cross
-            own[chunk] += 2 * np.einsum("ij,ij->i", through, border)
-            shared[chunk] += np.einsum("ij,ij->i", through, others.border.dense())
-            shared[chunk] += np.einsum("ij,ij->i", others.band @ inverse.cross, border)
-        other_band = scaled(partners.take(partner).band, (partner >= 0).astype(float))
+            own[chunk] = 2 * _dots(through, border)
+            shared[chunk] = _dots(through, others.border.dense()) + _dots(others.band @ inverse.cross, border)
+        return own, shared
+
+    def _band_forms(self, inverse: BlockMatrix, partners: "Design", partner: Ints) -> tuple[Floats, Floats]:
+        """The part from Σ within the band. A row and its partner lie in one window of two blocks."""
+        assert self.band is not None and partners.band is not None
+        own, shared, size = np.empty(len(partner)), np.empty(len(partner)), self.shape.size
+        other_band = scaled(partners.band[partner], (partner >= 0).astype(float))
         other_band.eliminate_zeros()
         first_block = np.minimum(_first_columns(self.band), _first_columns(other_band)) // size
         order = np.argsort(first_block, kind="stable")
@@ -99,9 +110,13 @@ class Design:
             window = inverse.window(block)
             mine, theirs = (_window(band[members], block * size, len(window)) for band in (self.band, other_band))
             product = mine @ window
-            own[members] += np.einsum("ij,ij->i", product, mine)
-            shared[members] += np.einsum("ij,ij->i", product, theirs)
+            own[members], shared[members] = _dots(product, mine), _dots(product, theirs)
         return own, shared
+
+
+def _dots(first: Floats, second: Floats) -> Floats:
+    """Row by row."""
+    return np.einsum("ij,ij->i", first, second)
 
 
 def _first_columns(matrix: sparse.csr_array) -> Ints:
@@ -112,6 +127,7 @@ def _first_columns(matrix: sparse.csr_array) -> Ints:
 
 
 def _window(matrix: sparse.csr_array, start: int, width: int) -> Floats:
+    """These columns, which hold all of the matrix's entries, as a dense array."""
     dense = np.zeros((matrix.shape[0], width))
     dense[np.repeat(np.arange(len(dense)), np.diff(matrix.indptr)), matrix.indices - start] = matrix.data
     return dense

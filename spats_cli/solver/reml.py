@@ -1,14 +1,16 @@
 """Estimates the variance parameters, by the paper's iteration or by Newton steps with a search."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spats_cli.common.arrays import Mask
+from spats_cli.common.arrays import Floats, Mask
 from spats_cli.solver import schall
+from spats_cli.solver.boundary import at_boundary
 from spats_cli.solver.equations import Equations, Solution
-from spats_cli.solver.newton import AT_BOUNDARY, MOST_CORRELATED, RESIDUAL_FLOOR, Stopping
+from spats_cli.solver.layout import Layout
+from spats_cli.solver.newton import Stopping
 from spats_cli.solver.search import Search
 from spats_cli.solver.starts import correlated_starts, first_point, paper_start, scaled_start
 
@@ -19,7 +21,7 @@ class Method:
     tolerance: float = 1e-5
     max_iterations: int = 200
     nugget: bool = True
-    search: bool = True
+    search: bool = True  # whether to look for a better optimum than the nearest
     held: tuple[int, ...] = ()  # variances that stay at their start
 
 
@@ -41,26 +43,35 @@ class Estimate:
 
     @property
     def at_boundary(self) -> Mask:
-        solution = self.solution
-        residual, effective = solution.layout.residual, solution.slopes.effective
-        flags = effective < AT_BOUNDARY
-        flags[residual] = effective[residual] < 25 * RESIDUAL_FLOOR * solution.dof and not solution.equations.scale
-        flags[residual + 1 :] = np.abs(solution.parameters[residual + 1 :]) > MOST_CORRELATED - 1e-6
-        return flags
+        return at_boundary(self.solution)
+
+
+def _with_known(fresh: Floats, layout: Layout, start: Mapping[str, float] | None) -> Floats:
+    return np.array([(start or {}).get(name, value) for name, value in zip(layout.names, fresh, strict=True)])
+
+
+def _by_schall(equations: Equations, method: Method, start: Mapping[str, float] | None) -> Estimate:
+    first = first_point(equations, _with_known(paper_start(equations.layout), equations.layout, start))
+    return Estimate(*schall.iterate(first, method.tolerance, method.max_iterations, method.held))
+
+
+def _by_newton(equations: Equations, method: Method, start: Mapping[str, float] | None) -> Estimate:
+    layout = equations.layout
+    if layout.has_correlations and (method.search or not start):
+        starts = correlated_starts(equations, method.nugget)
+    else:
+        starts = [_with_known(scaled_start(equations), layout, start)]
+    # Without a nugget, the field keeps its huge ratio to the residual.
+    held = method.held + (() if method.nugget else (layout.residual - 1, layout.residual))
+    best = Search(equations, Stopping(method.tolerance, method.max_iterations, held)).run(starts, method.search)
+    return Estimate(best.point, best.point.scale, best.iterations, best.converged)
 
 
 def estimate(equations: Equations, method: Method, start: Mapping[str, float] | None = None) -> Estimate:
     """`start` holds ratios from a related fit; parameters that it lacks start afresh."""
-    layout, tolerance = equations.layout, method.tolerance
-    correlated = len(layout.names) > layout.residual + 1
-    first = paper_start(layout) if method.schall and not correlated else scaled_start(equations)
-    if start:
-        first = np.array([start.get(name, value) for name, value in zip(layout.names, first, strict=True)])
-    if method.schall and not correlated:
-        return Estimate(*schall.iterate(first_point(equations, first), tolerance, method.max_iterations, method.held))
-    # The paper's iteration has no step for a correlation, so those models always take Newton steps.
-    tolerance = min(tolerance, Method.tolerance) if method.schall else tolerance
-    starts = correlated_starts(equations, method.nugget) if correlated and (method.search or not start) else [first]
-    held = method.held + (() if method.nugget else (layout.residual - 1, layout.residual))
-    best = Search(equations, Stopping(tolerance, method.max_iterations, held)).run(starts, method.search)
-    return Estimate(best.point, best.point.scale, best.iterations, best.converged)
+    if not method.schall:
+        return _by_newton(equations, method, start)
+    if equations.layout.has_correlations:
+        # The paper's iteration has no step for a correlation, and its loose tolerance does not suit Newton steps.
+        return _by_newton(equations, replace(method, tolerance=min(method.tolerance, Method.tolerance)), start)
+    return _by_schall(equations, method, start)

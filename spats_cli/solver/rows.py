@@ -1,22 +1,27 @@
 """The border's columns of the design matrix M, held dense when that is small and as sparse B-splines otherwise."""
 
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from spats_cli.common.arrays import Floats, Ints, level_sums
+from spats_cli.solver.cholesky import Cholesky
 from spats_cli.solver.terms import Basis
 
 # Costs in BLAS flops: of a multiplication in a sparse product, of rotating an entry of its result, and of starting one.
 SPARSE_COST, ROTATION_COST, SPARSE_OVERHEAD = 120, 400, 1e7
-DENSE_ENTRIES = 4_000_000
-CHUNK_ENTRIES = 1_000_000
+DENSE_ENTRIES = 4_000_000  # 32 MB; a larger n × p matrix is never formed
+CHUNK_ENTRIES = 1_000_000  # of such a matrix at a time
+FEW_COLUMNS = 3  # so few are multiplied one by one, which spares BLAS its copy of the matrix
+SMALLEST_CHUNK = 16  # rows, below which Python costs more than the products
 
 
 def chunks(rows: int, width: int) -> Iterator[slice]:
-    step = max(CHUNK_ENTRIES // max(width, 1), 16)
+    step = max(CHUNK_ENTRIES // max(width, 1), SMALLEST_CHUNK)
     return (slice(start, start + step) for start in range(0, rows, step))
 
 
@@ -38,72 +43,110 @@ def row_dots(matrix: sparse.csr_array, dense: Floats) -> Floats:
     return level_sums(rows, matrix.data * dense[rows, matrix.indices], len(dense))
 
 
+@dataclass(frozen=True, eq=False)
 class DenseRows:
-    def __init__(self, matrix: Floats) -> None:
-        self.matrix = matrix
+    """M as it is."""
+
+    matrix: Floats
 
     def like(self, matrix: Floats) -> "DenseRows":
+        """Other rows over the same columns."""
         return DenseRows(matrix)
 
     def dense(self) -> Floats:
         return self.matrix
 
     def for_gram(self) -> "Rows":
+        """These rows in the form whose cross-products cost less."""
         return self
 
     def times(self, coefficients: Floats) -> Floats:
+        """M·coefficients."""
         return self.matrix @ coefficients
 
     def sums(self, values: Floats) -> Floats:
+        """M'·values."""
+        if values.ndim == 2 and 0 < values.shape[1] <= FEW_COLUMNS:
+            return np.array([column @ self.matrix for column in values.T]).T
         return self.matrix.T @ values
 
     def gram(self, weights: Floats) -> Floats:
-        weighted = self.matrix * np.sqrt(weights)[:, None]
+        """M'·diag(weights)·M."""
+        weighted = self.matrix if (weights == 1).all() else self.matrix * np.sqrt(weights)[:, None]
         return weighted.T @ weighted
 
+    def whitened(self, cholesky: Cholesky) -> Floats:
+        """M·L⁻ᵀ."""
+        return cholesky.whiten(self.matrix.T).T
+
     def forms(self, covariance: Floats, partners: "Rows", partner: Ints) -> tuple[Floats, Floats]:
+        """mᵢ'Σmᵢ and mᵢ'Σnᵢ for each row, where nᵢ is row `partner[i]` of `partners`."""
         product = self.matrix @ covariance
         return np.vecdot(product, self.matrix), np.vecdot(product, partners.matrix[partner])
 
 
-class SparseRows:
-    """M = B·T. Products are made with the sparse B and then rotated by the block-diagonal T."""
+@dataclass(frozen=True)
+class Rotation:
+    """The block-diagonal T that takes the terms' coefficients to those of their raw columns."""
 
-    def __init__(self, matrix: sparse.csr_array, bases: Sequence[Basis]) -> None:
-        self.matrix, self.bases = matrix, bases
+    blocks: list[tuple[Basis, slice, slice]]  # each with its raw columns, and its own
+    raw_width: int
+    width: int
+
+    @classmethod
+    def of(cls, bases: Sequence[Basis]) -> Self:
+        blocks, raw, own = [], 0, 0
+        for basis in bases:
+            blocks.append((basis, slice(raw, raw + basis.raw_width), slice(own, own + basis.width)))
+            raw, own = raw + basis.raw_width, own + basis.width
+        return cls(blocks, raw, own)
+
+    def rotate(self, columns: Floats) -> Floats:
+        """T'·columns."""
+        return np.concatenate([basis.rotate(columns[raw]) for basis, raw, _ in self.blocks])
+
+    def unrotate(self, columns: Floats) -> Floats:
+        """T·columns."""
+        return np.concatenate([basis.unrotate(columns[own]) for basis, _, own in self.blocks])
+
+
+@dataclass(frozen=True, eq=False)
+class SparseRows:
+    """M = B·T, with the operations of `DenseRows`. Products are made with the sparse B, and then rotated."""
+
+    matrix: sparse.csr_array
+    rotation: Rotation
+
+    @cached_property
+    def _transposed(self) -> sparse.csc_array:
+        return self.matrix.T
 
     def like(self, matrix: sparse.csr_array) -> "SparseRows":
-        return SparseRows(matrix, self.bases)
-
-    def _rotate(self, columns: Floats) -> Floats:
-        edges = pairwise(accumulate((basis.raw_width for basis in self.bases), initial=0))
-        return np.concatenate([basis.rotate(columns[a:b]) for basis, (a, b) in zip(self.bases, edges, strict=True)])
-
-    def _unrotate(self, columns: Floats) -> Floats:
-        edges = pairwise(accumulate((basis.width for basis in self.bases), initial=0))
-        return np.concatenate([basis.unrotate(columns[a:b]) for basis, (a, b) in zip(self.bases, edges, strict=True)])
+        return SparseRows(matrix, self.rotation)
 
     def dense(self) -> Floats:
-        return self._rotate(self.matrix.T.toarray(order="C")).T
+        return self.rotation.rotate(self._transposed.toarray(order="C")).T
 
     def for_gram(self) -> "Rows":
-        """These rows in the form whose cross-products cost less."""
-        count, width = self.matrix.shape[0], sum(basis.width for basis in self.bases)
         multiplications = (np.diff(self.matrix.indptr).astype(float) ** 2).sum()
-        return DenseRows(np.ascontiguousarray(self.dense())) if _dense_wins(count, width, multiplications) else self
+        is_cheaper = _dense_wins(self.matrix.shape[0], self.rotation.width, multiplications)
+        return DenseRows(self.dense()) if is_cheaper else self
 
     def times(self, coefficients: Floats) -> Floats:
-        return self.matrix @ self._unrotate(coefficients)
+        return self.matrix @ self.rotation.unrotate(coefficients)
 
     def sums(self, values: Floats) -> Floats:
-        return self._rotate(self.matrix.T @ values)
+        return self.rotation.rotate(self._transposed @ values)
 
     def gram(self, weights: Floats) -> Floats:
-        raw = (self.matrix.T.tocsr() @ scaled(self.matrix, weights)).toarray()
-        return self._rotate(self._rotate(raw).T)
+        raw = (self._transposed.tocsr() @ scaled(self.matrix, weights)).toarray()
+        return self.rotation.rotate(self.rotation.rotate(raw).T)
+
+    def whitened(self, cholesky: Cholesky) -> Floats:
+        return self.times(cholesky.inverse_lower.T)
 
     def forms(self, covariance: Floats, partners: "Rows", partner: Ints) -> tuple[Floats, Floats]:
-        raw = np.ascontiguousarray(self._unrotate(self._unrotate(covariance).T))
+        raw = np.ascontiguousarray(self.rotation.unrotate(self.rotation.unrotate(covariance).T))
         own, shared = np.empty(len(partner)), np.empty(len(partner))
         for chunk in chunks(len(partner), len(raw)):
             rows = self.matrix[chunk]
@@ -126,6 +169,6 @@ def stack(bases: Sequence[Basis], n: int) -> Rows:
     per_row = sum(basis.index.shape[1] for basis in bases)
     if not width or _dense_wins(n, width, n * per_row**2):
         return DenseRows(np.ascontiguousarray(np.hstack([np.empty((n, 0)), *(basis.dense() for basis in bases)])))
-    offsets = np.cumsum([0, *(basis.raw_width for basis in bases)])
-    index = np.hstack([basis.index + offset for basis, offset in zip(bases, offsets, strict=False)])
-    return SparseRows(compressed(index, np.hstack([basis.values for basis in bases]), offsets[-1]), bases)
+    rotation = Rotation.of(bases)
+    index = np.hstack([basis.index + raw.start for basis, raw, _ in rotation.blocks])
+    return SparseRows(compressed(index, np.hstack([basis.values for basis in bases]), rotation.raw_width), rotation)

@@ -1,23 +1,24 @@
-"""The paper's iteration: each variance becomes its sum of squares over its effective dimension."""
+"""The paper's iteration (section 4.1): each variance becomes its sum of squares over its effective dimension."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from spats_cli.common.arrays import Floats
+from spats_cli.common.arrays import TINY, Floats
 from spats_cli.solver.equations import Solution
 
 # Effective dimensions come from a subtraction, and below this they are rounding error.
 SMALLEST_DIMENSION = 1e-10
+FAR_BELOW = 100  # a term this many times below the floor is one that the fixed effects explain, and it stays put
 
 
 def schall_update(point: Solution, held: Sequence[int], floor: float) -> Floats:
-    """The next variances, in the response's units. None shrinks past an effective dimension of `floor`."""
+    """σₖ² = ĉₖ'Λₖ⁻¹ĉₖ/EDₖ and σ² = ε̂'ε̂/ED_ε (eqs. 15 and 17). None shrinks past an effective dimension of `floor`."""
     variances = slice(point.equations.residual + 1)
     effective = point.slopes.effective[variances]
-    dimension = np.maximum(effective, 1e-300)
+    dimension = np.maximum(effective, TINY)
     growth = np.maximum(point.slopes.observed[variances] / dimension, np.minimum(floor / dimension, 1.0))
-    growth[effective < floor / 100] = 1.0
+    growth[effective < floor / FAR_BELOW] = 1.0
     if point.equations.scale:
         growth[-1] = 1.0
     growth[list(held)] = growth[-1]

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from spats_cli import analyse
-from spats_cli.solver import layout, rows
+from spats_cli.solver import banding, layout, rows
 from tests.dense import Dense, estimates, of_fit
 from tests.support import field
 
@@ -76,6 +76,7 @@ def test_model(name):
 @pytest.mark.parametrize("name", ["terms", "weights", "checks", "sap"])
 def test_sparse_products(name, monkeypatch):
     monkeypatch.setattr(rows, "DENSE_ENTRIES", 0)
+    monkeypatch.setattr("spats_cli.solver.covariance.DENSE_ENTRIES", 0 if name in ("terms", "checks") else 10**6)
     assert_agrees(irregular(), MODELS[name], optimise=False)
 
 
@@ -93,9 +94,9 @@ def partly_replicated(rows, cols):
 @pytest.mark.parametrize("plots", [irregular(rows=12, cols=21), partly_replicated(12, 21)], ids=["replicated", "p-rep"])
 def test_banded_surface_equals_dense_form(plots, monkeypatch):
     model = {"spatial": {"type": "psanova", "segments": {"row": 12, "col": 24}}}
-    dense, chosen, choose = analyse(plots, "y", model), [], layout._choose_band
-    monkeypatch.setattr(layout, "_band_flops", lambda *_: 0)
-    monkeypatch.setattr(layout, "_choose_band", lambda *terms: chosen.append(choose(*terms)) or chosen[-1])
+    dense, chosen, choose = analyse(plots, "y", model), [], banding.choose_band
+    monkeypatch.setattr(banding, "band_flops", lambda *_: 0)
+    monkeypatch.setattr(layout, "choose_band", lambda *terms: chosen.append(choose(*terms)) or chosen[-1])
     banded = assert_agrees(plots, model, optimise=False)
     assert [band.blocks > 2 for band in chosen[:2]] == [True, True]
     assert_allclose(banded.fits["deviance"], dense.fits["deviance"], atol=1e-4)

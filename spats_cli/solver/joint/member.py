@@ -97,7 +97,7 @@ def evidence_at(member: Member, parameters: Floats) -> Evidence:
     equations, layout = member.equations, member.equations.layout
     solution, scale = equations.at(parameters), float(parameters[equations.residual])
     kept = np.ones(len(member.levels))
-    kept[member.places < layout.n_diagonal] = solution.precision[: layout.n_diagonal] * solution.level_inverse
+    kept[member.places < layout.n_diagonal] = solution.penalty.diagonal[: layout.n_diagonal] * solution.level_inverse
     products = member.level_products * kept
     responses = solution.cholesky.solve(products)
     information = products.T @ responses

@@ -1,4 +1,4 @@
-"""The joint deviance near a point, in the coordinates of a single model's Newton search (see `solver.newton`)."""
+"""The joint deviance near a point, in the coordinates of a single model's Newton search (see `solver.coordinates`)."""
 
 from dataclasses import dataclass
 

@@ -11,10 +11,9 @@ from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.linalg import lapack
 
 from spats_cli.common.arrays import Floats, Ints
-from spats_cli.solver.cholesky import DenseCholesky
+from spats_cli.solver.cholesky import Cholesky
 
 MIRROR_ROWS = 256  # so many rows at a time stay in the cache
 
@@ -29,9 +28,9 @@ def mirror_upper(matrix: Floats) -> Floats:
     return matrix
 
 
-def inverse_in_place(cholesky: DenseCholesky) -> Floats:
+def inverse_in_place(cholesky: Cholesky) -> Floats:
     """The whole inverse, in the memory of the factor, which is lost."""
-    return mirror_upper(lapack.dpotri(cholesky.lower, lower=1, overwrite_c=1)[0].T)
+    return mirror_upper(cholesky.inverse(overwrite=True))
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Prior:
 
     @classmethod
     def of(cls, covariance: Floats) -> "Prior":
-        cholesky = DenseCholesky(covariance.copy())
+        cholesky = Cholesky.of(covariance.copy())
         return cls(covariance, inverse_in_place(cholesky), cholesky.log_det)
 
 
@@ -62,7 +61,7 @@ class Contribution:
 class Scores:
     estimates: Floats  # f̂, one row for each factor
     deviance: float  # log|C| + Σ log|K_r| − b'C⁻¹b, which adds to the members' own
-    cholesky: DenseCholesky
+    cholesky: Cholesky
 
     @cached_property
     def covariance(self) -> Floats:
@@ -113,7 +112,7 @@ def solve_scores(priors: Sequence[Prior | None], contributions: Sequence[Contrib
     right = np.zeros((len(priors), count))
     for each in contributions:
         right[:, each.levels] += np.outer(each.loadings, each.totals)
-    cholesky = DenseCholesky(_upper_blocks(priors, contributions, count))
+    cholesky = Cholesky.of(_upper_blocks(priors, contributions, count))
     estimates = cholesky.solve(right.ravel())
     deviance = cholesky.log_det + sum(prior.log_det for prior in priors if prior) - right.ravel() @ estimates
     return Scores(estimates.reshape(right.shape), float(deviance), cholesky)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from spats_cli.common.arrays import Floats, Ints
-from spats_cli.solver.derivatives import Slopes, expected_information, overlap
+from spats_cli.solver.derivatives import Slopes, border_curvature
 from spats_cli.solver.joint.point import JointPoint
 from spats_cli.solver.joint.posterior import Posterior, posterior_of
 
@@ -34,25 +34,10 @@ class JointSlopes:
     members: list[MemberSlopes]
 
 
-def _shares(posterior: Posterior) -> Floats:
-    """Each variance's share of the precision of each coefficient."""
-    solution = posterior.evidence.solution
-    return solution.parts / np.where(solution.layout.random, solution.precision, 1.0)
-
-
 def _working_variates(posterior: Posterior) -> Floats:
     """q = ∂V·e, a column for each parameter. For a variance it is the term's fitted part, and for a loading Z·f̂."""
-    evidence, coefficients = posterior.evidence, posterior.coefficients
-    solution, layout = evidence.solution, evidence.solution.layout
-    loads = np.zeros((len(layout.names), layout.size))
-    loads[: len(layout.penalties)] = _shares(posterior) * coefficients
-    if layout.prior and layout.banded_term:
-        place = layout.places[layout.banded_term]
-        correlations = solution.parameters[layout.residual + 1 :]
-        loads[layout.residual - 1, place] = coefficients[place]
-        if correlations.size:
-            loads[layout.residual + 1 :, place] = -layout.prior.loadings(correlations, coefficients[place])
-    variates = evidence.times(loads.T)
+    evidence, layout = posterior.evidence, posterior.evidence.solution.layout
+    variates = evidence.times(evidence.solution.penalty.loads(posterior.coefficients).T)
     variates[:, layout.residual] = posterior.residuals
     return np.hstack([variates, evidence.member.incidence @ posterior.scores.T])
 
@@ -63,7 +48,8 @@ def _band_corrections(posterior: Posterior) -> Floats:
     solution, layout = evidence.solution, evidence.solution.layout
     place = layout.places[str(layout.banded_term)] - layout.n_diagonal
     responses, spread = evidence.responses[place], posterior.spread[place]
-    matrices = (sparse.csr_array((entries, solution.equations.pattern)) for entries in solution.band_entries)
+    assert solution.penalty.band
+    matrices = (sparse.csr_array((entries, solution.equations.pattern)) for entries in solution.penalty.band.entries)
     return np.array([np.vdot(matrix @ responses, spread) for matrix in matrices]) / evidence.scale
 
 
@@ -73,7 +59,7 @@ def _traces(posterior: Posterior, loadings: Floats) -> Floats:
     solution, layout = evidence.solution, evidence.solution.layout
     own, traces = solution.slopes.effective, solution.slopes.effective.copy()
     added_variances = np.vecdot(posterior.spread, evidence.responses) / evidence.scale
-    traces[: len(layout.penalties)] -= solution.parts[:, layout.n_diagonal :] @ added_variances
+    traces[: len(layout.penalties)] -= solution.penalty.parts[:, layout.n_diagonal :] @ added_variances
     specific = evidence.member.specific
     traces[specific] = own[specific] - evidence.specific_variance * np.vdot(posterior.informed, evidence.information)
     if layout.prior:
@@ -106,14 +92,10 @@ def member_slopes(posterior: Posterior, loadings: Floats) -> MemberSlopes:
     observed = posterior.errors @ variates
     observed[-len(loadings) :] *= 2  # a loading stands on both sides of λ·K·λ'
 
-    exact, border = _exact_variances(posterior), slice(solution.layout.border_start, None)
-    covariance, precision = border_covariance(posterior), solution.precision[border]
-    shares, unshrunk = _shares(posterior)[exact, border], 1 - precision * covariance.diagonal()
-    expected = expected_information(solution.parts[exact, border], shares, unshrunk, covariance)
-    bend, share = None, None
-    if solution.equations.shares_columns:
-        bend, share = overlap(shares, unshrunk, precision * posterior.coefficients[border] ** 2 / evidence.scale)
-    slopes = Slopes(_traces(posterior, loadings), observed, variates.T @ projected, exact, expected, bend, share)
+    exact = _exact_variances(posterior)
+    squares = posterior.coefficients**2 / evidence.scale if solution.equations.shares_columns else None
+    curvature = border_curvature(solution.penalty, exact, border_covariance(posterior), squares)
+    slopes = Slopes(_traces(posterior, loadings), observed, variates.T @ projected, exact, *curvature)
     return MemberSlopes(slopes, evidence.member.incidence.T @ projected, posterior.level_errors)
 
 
