@@ -65,6 +65,7 @@ _AS_WRITTEN = {"row", "col", "line", "rank", "model", "nominal", "replication", 
 _DEGREES_OF_FREEDOM = {"df", "df_error"}
 _ERRORS = {"blue_se", "blup_se", "blup_effect_se"}
 _IN_TRAIT_UNITS = _ERRORS | {"blue", "blup", "vs_checks", "observed", "fitted", "stability", "breeding_value"}
+_OF_MEANS = {"mean", "std_error", "lower", "upper"}  # in the table of treatment means, these have one unit
 
 
 @dataclass(frozen=True)
@@ -140,10 +141,11 @@ def _sizes(cells: Iterable[Any]) -> list[float]:
     return [abs(float(cell)) for cell in islice(filter(None, cells), CELLS_READ)]
 
 
-def _error_decimals(cells: Mapping[str, Sequence[Any]]) -> int | None:
-    """For the typical error of the most precise estimate."""
-    errors = [median(sizes) for name in _ERRORS.intersection(cells) if (sizes := _sizes(cells[name]))]
-    return decimals_for(min(errors), ERROR_DIGITS) if errors and min(errors) else None
+def _decimals_by_errors(table: str, cells: Mapping[str, Sequence[Any]]) -> dict[str, int]:
+    """Estimates in one unit get the decimals that suit the typical error of the most precise of them."""
+    of_errors, in_one_unit = ({"std_error"}, _OF_MEANS) if table == "means" else (_ERRORS, _IN_TRAIT_UNITS)
+    errors = [median(sizes) for name in of_errors.intersection(cells) if (sizes := _sizes(cells[name]))]
+    return dict.fromkeys(in_one_unit, decimals_for(min(errors), ERROR_DIGITS)) if errors and min(errors) else {}
 
 
 def _alike_decimals(cells: Sequence[Any]) -> int:
@@ -158,7 +160,7 @@ def _column(table: str, name: str, cells: Sequence[Any], error_decimals: int | N
         return Column(heading, ["yes" if cell == "true" else "" for cell in cells], False)
     if is_text(table, name) or name in _AS_WRITTEN:
         return Column(heading, [cell or "" for cell in cells], not is_text(table, name))
-    if name in _IN_TRAIT_UNITS and error_decimals is not None:
+    if error_decimals is not None:
         return Column(heading, _numbers(name, cells, error_decimals))
     decimals = _alike_decimals(cells) if alike and name not in _DEGREES_OF_FREEDOM else None
     return Column(heading, _numbers(name, cells, decimals))
@@ -168,8 +170,8 @@ def columns_of(table: str, names: str, records: Sequence[Mapping[str, Any]], ali
     """Those that have values. `alike` says that all rows are of one trait, so that a column has one unit."""
     cells = {name: [record.get(name) for record in records] for name in names.split()}
     filled = {name: own for name, own in cells.items() if own.count("") < len(own)}
-    error_decimals = _error_decimals(filled)
-    return [_column(table, name, own, error_decimals, alike) for name, own in filled.items()]
+    decimals = _decimals_by_errors(table, filled)
+    return [_column(table, name, own, decimals.get(name), alike) for name, own in filled.items()]
 
 
 def display(table: str, title: str, names: str, records: Sequence[Mapping[str, Any]], alike: bool = False) -> Display:

@@ -48,7 +48,7 @@ class Season:
     alerts: Alerts
     selections: list[SelectionSection]
     workbook: str  # its link, if there is one
-    has_series: bool
+    series_title: str  # empty if there is no series
     series: Iterator[Section]
 
 
@@ -116,6 +116,6 @@ def season(stored: Stored) -> Season:
         alerts=alerts(stored.manifest, results, counting),
         selections=[_selection_section(each, each is choices[0] or len(choices) <= MOST_OPEN) for each in choices],
         workbook=WORKBOOK if WORKBOOK in stored.manifest.outputs else "",
-        has_series=bool(results),
+        series_title=series_tables.title(stored) if results else "",
         series=_series_sections(stored, results),
     )

@@ -49,7 +49,7 @@ def _print_choice(choice: Choice, top: int, with_problems: bool) -> None:
 
 def print_season(stored: Stored) -> None:
     """After a run, whose problems have been logged."""
-    print_table(series_tables.overview(stored.records("across/summary")))
+    print_table(series_tables.overview(series_tables.title(stored), stored.records("across/summary")))
     choices = stored_choices(stored)
     for choice in choices:
         if len(choices) <= MOST_GROUPS_AFTER_A_RUN:
@@ -66,13 +66,13 @@ def print_details(stored: Stored, traits: Sequence[str], top: int) -> None:
     for choice in [] if traits else stored_choices(stored):
         _print_choice(choice, top, with_problems=True)
         print_table(selection_tables.gains(choice))
-    print_table(series_tables.overview(summaries))
+    print_table(series_tables.overview(series_tables.title(stored), summaries))
     in_detail = bool(traits) or len(summaries) <= MOST_SERIES_IN_DETAIL
     tables = series_tables.SeriesTables(stored) if in_detail else None
     for summary in summaries:
         found = series_concerns(summary)
         if found or tables:
-            say_heading(f"Across trials: {series_tables.name(summary)}")
+            say_heading(f"{series_tables.title(stored)}: {series_tables.name(summary)}")
             print_concerns(found)
         if tables:
             print_headline(series_tables.remarks(summary), series_tables.headline(summary))

@@ -16,7 +16,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Ranking:
-    """A table of genotypes, which can be sorted and searched."""
+    """A long table, which can be sorted and searched."""
 
     table: Display
     csv: str  # the link to its file

@@ -16,36 +16,54 @@ _HEADLINE = "structure n_trials n n_genotypes mean genetic_sd heritability mean_
 _TRIALS = "trial n n_genotypes n_shared mean heritability mean_correlation genetic_variance residual_variance"
 _GENOTYPES = """rank genotype blup blup_effect_se blup_response blue blue_se breeding_value percent_of_checks vs_checks
     reliability stability n_trials n_plots is_check"""
-_MEANINGS = (
-    "BLUP is the predicted mean over all trials, grown there or not. Reliability is the share of a genotype's genetic "
-    "variance that the data explain. Stability is an SD, so lower is steadier."
-)
+_MEANINGS = {
+    "stability": "BLUP is the mean over all trials, grown there or not. Stability is an SD, so lower is steadier.",
+    "breeding value": "The breeding value is the part of a genotype's difference from the mean that kinship explains.",
+    "reliability": "Reliability is the share of a genotype's genetic variance that the data explain.",
+}
+_OF_KINSHIP = {
+    "kinship_share": "The kinship share is the part of the genetic variance that the markers or the pedigree explain.",
+    "accuracy": "Accuracy is the correlation of predicted with observed values, for genotypes whose plots were hidden.",
+}
+
+
+def title(stored: Stored) -> str:
+    """A lone trial is a series only for the sake of kinship."""
+    is_lone = len(stored.manifest.trials) == 1 and stored.manifest.spec.get("kinship")
+    return "With kinship" if is_lone else "Across trials"
+
+
+def _as_told(summary: Record) -> Record:
+    """With one trial there is no structure to speak of."""
+    told = summary | {"structure": ""} if summary["n_trials"] == "1" else summary
+    return told | {"status": "stale"} if summary["stale"] == "true" else told
 
 
 def name(summary: Record) -> str:
     return f"{summary['trait']}, {summary['group']}" if summary["group"] else summary["trait"]
 
 
-def overview(summaries: Sequence[Record]) -> Display:
-    rows = [row | {"status": "stale"} if row["stale"] == "true" else row for row in summaries]
+def overview(heading: str, summaries: Sequence[Record]) -> Display:
+    rows = list(map(_as_told, summaries))
     scales = Column("scale", [row["link"].removeprefix("identity") for row in rows], False)
-    return Display.of("Across trials", [*columns_of("across/summary", _OVERVIEW, rows), scales])
+    return Display.of(heading, [*columns_of("across/summary", _OVERVIEW, rows), scales])
 
 
 def headline(summary: Record) -> Display | None:
-    return display("across/summary", "", _HEADLINE, [summary]) if summary["status"] == OK else None
+    return display("across/summary", "", _HEADLINE, [_as_told(summary)]) if summary["status"] == OK else None
 
 
 def gist(summary: Record) -> str:
     if summary["status"] != OK:
         return ""
     size = counted(int(summary["n_trials"]), "trial"), counted(int(summary["n_genotypes"]), "genotype")
-    return " · ".join([*size, summary["structure"]])
+    return " · ".join(filter(None, [*size, _as_told(summary)["structure"]]))
 
 
 def remarks(summary: Record) -> list[str]:
     scale = f"Means, BLUPs, errors and variances are on the {summary['link']} scale."
-    return [scale] * (summary["link"] not in ("", "identity"))
+    of_kinship = [text for column, text in _OF_KINSHIP.items() if summary[column]]
+    return [scale] * (summary["link"] not in ("", "identity")) + of_kinship
 
 
 def _trial_note(trial: Record) -> str:
@@ -67,17 +85,19 @@ class SeriesTables:
         return self._records[table].get((summary["group"], summary["trait"]), [])
 
     def trials(self, summary: Record) -> Display:
-        """Those with a warning first."""
+        """Those with a warning first. A lone trial has nothing to be compared with."""
         trials = sorted(map(_as_shown, self._of("trials", summary)), key=lambda trial: not trial["message"])
+        trials = trials if len(trials) > 1 else []
         columns = columns_of("across/trials", _TRIALS, trials, alike=True)
         return Display.of("Quality of each trial", [*columns, Column("note", list(map(_trial_note, trials)), False)])
 
     def genotypes(self, summary: Record) -> Display:
         genotypes = by_rank(self._of("genotypes", summary))
         columns = columns_of("across/genotypes", _GENOTYPES, genotypes, alike=True)
-        title = f"Genotypes over all trials ({summary['better']} is better)"
+        heading = f"Genotypes{' over all trials' * (summary['n_trials'] != '1')} ({summary['better']} is better)"
+        meanings = [text for name, text in _MEANINGS.items() if any(column.heading == name for column in columns)]
         notes = Column("note", ["" if genotype["tested"] == "true" else "untested" for genotype in genotypes], False)
-        return Display.of(title, [*columns, notes], _MEANINGS)
+        return Display.of(heading, [*columns, notes], " ".join(meanings))
 
     def structures(self, summary: Record) -> Display:
         columns = "structure n_parameters deviance aic chosen"

@@ -1,5 +1,6 @@
 """What the page and the terminal show of an experiment with treatments."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ from spats_cli.common.tables import NONE_SAME
 from spats_cli.report.display import Column, Display, columns_of, display
 from spats_cli.store.csvtext import Record
 
-MOST_MEANS = 60  # rows of one term, past which the rest are left to means.csv
+MOST_MEANS = 30  # of one term, past which they are ranked, and shown a part at a time
 _MEANS = "level mean std_error lower upper group response response_lower response_upper n_plots note"
 _LETTERS = "Means that share a letter do not differ at the 5% level. Intervals are 95%."
 
@@ -26,22 +27,28 @@ def analysis_of_variance(tests: Sequence[Record]) -> Display:
     return display("wald_tests", "Analysis of variance", "term df df_error f_value p_value", shown)
 
 
-def _means_of(term: str, records: Sequence[Record]) -> Display:
-    columns = columns_of("means", _MEANS, records[:MOST_MEANS], alike=True)
+def _means_of(term: str, records: Sequence[Record], order: str = "") -> Display:
     headings = {"level": term, "group": "letters"}
+    columns = columns_of("means", _MEANS, records, alike=True)
     columns = [replace(column, heading=headings.get(column.heading, column.heading)) for column in columns]
-    rest = f"The other {len(records) - MOST_MEANS} are in means.csv." if len(records) > MOST_MEANS else ""
-    return Display.of(f"Means of {term}", columns, rest)
+    return Display.of(f"Means of {term}{order}", columns, _LETTERS if any(each["group"] for each in records) else "")
 
 
-def means(records: Sequence[Record]) -> list[Display]:
-    """One table for each term. The first with letters explains them."""
-    tables = [_means_of(term, own) for term, own in _by_term(records).items()]
-    for place, table in enumerate(tables):
-        if "letters" in table.headings:
-            tables[place] = replace(table, note=f"{_LETTERS} {table.note}".strip())
-            break
-    return tables
+def short_means(records: Sequence[Record]) -> list[Display]:
+    """A table for each term that has few means, in the order of its levels. Only the first explains the letters."""
+    tables = [_means_of(term, own) for term, own in _by_term(records).items() if len(own) <= MOST_MEANS]
+    first = next((table for table in tables if table.note), None)
+    return [table if table is first else replace(table, note="") for table in tables]
+
+
+def long_means(records: Sequence[Record], better: str) -> list[Display]:
+    """A table for each of the other terms."""
+
+    def merit(record: Record) -> float:
+        return float(record["mean"]) * (1 if better == "lower" else -1) if record["mean"] else math.inf
+
+    terms = {term: own for term, own in _by_term(records).items() if len(own) > MOST_MEANS}
+    return [_means_of(term, sorted(own, key=merit), ", the best first") for term, own in terms.items()]
 
 
 def _comparison(same: str) -> str:

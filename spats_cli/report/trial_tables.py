@@ -57,7 +57,7 @@ class TrialTables:
         return [
             treatment_tables.analysis_of_variance(self._of("wald_tests", summary)),
             treatment_tables.differences(self._of("differences", summary)),
-            *treatment_tables.means(means),
+            *treatment_tables.short_means(means),
             outliers,
         ]
 
@@ -66,11 +66,13 @@ class TrialTables:
         return [self._display(table, summary) for table in ("variance_components", "effective_dimensions", *tests)]
 
     def rankings(self, summary: Record) -> list[tuple[str, Display]]:
-        """The tables of genotypes, each with the name of its file."""
-        if not (records := by_rank(self._of("genotypes", summary))):
-            return []
+        """The tables that may be long, each with the name of its file."""
+        genotypes = by_rank(self._of("genotypes", summary))
         order = f", ranked by {summary['ranked_by'].upper()} ({summary['better']} is better)"
         title = "Genotypes" + (order if summary["ranked_by"] else "")
-        overall = display("genotypes", title, _GENOTYPES, records, alike=True)
-        in_each = treatment_tables.blups_by_treatment(self._of("by_treatment", summary), records)
-        return [("genotypes.csv", overall), *(("by_treatment.csv", table) for table in in_each)]
+        tables = {
+            "genotypes": [display("genotypes", title, _GENOTYPES, genotypes, alike=True)],
+            "by_treatment": treatment_tables.blups_by_treatment(self._of("by_treatment", summary), genotypes),
+            "means": treatment_tables.long_means(self._of("means", summary), summary["better"]),
+        }
+        return [(f"{name}.csv", table) for name, own in tables.items() for table in own if table.rows]

@@ -1,6 +1,6 @@
 """The single trials on the page: an overview with problems first, and a section for each trial and trait."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from urllib.parse import quote
 
@@ -14,8 +14,9 @@ from spats_cli.store.stored import Stored
 
 MOST_TRAITS_ACROSS = 6
 MOST_OPEN = 2
-_FIRST_FIGURES = {"interaction": "Interaction plot", "map": "Field maps"}
-_LATER_FIGURES = {
+_FIGURES = {
+    "interaction": "Interaction plot",
+    "map": "Field maps",
     "top": "The best genotypes",
     "residuals": "Residual plots",
     "components": "Components of the spatial trend",
@@ -29,6 +30,8 @@ Grid = dict[str, dict[str, Result]]
 
 @dataclass(frozen=True)
 class SingleTrials:
+    title: str
+    has_overview: bool  # a lone result needs none
     counts: dict[str, int]  # of the results, by the name of their level
     n_not_scored: int
     corner: str  # what the overview's rows are
@@ -45,26 +48,30 @@ def _problems_first(grid: Grid) -> Grid:
     return {name: grid[name] for name in sorted(grid, key=weight)}
 
 
-def _figures(trial: Trial, trait: str, kinds: Mapping[str, str]) -> list[Figure]:
+def _figures(trial: Trial, trait: str) -> tuple[list[Figure], list[Figure]]:
+    """Those before the tables and those after. An experiment opens on its means, and any other trial on its maps."""
     images = trial.traits[trait].images
-    links = {text: quote(trial.path(images[kind])) for kind, text in kinds.items() if kind in images}
-    return [Figure(text, link, link) for text, link in links.items()]
+    links = {kind: quote(trial.path(images[kind])) for kind in _FIGURES if kind in images}
+    figures = [Figure(_FIGURES[kind], link, link) for kind, link in links.items()]
+    n_first = int("interaction" in links or "map" in links)
+    return figures[:n_first], figures[n_first:]
 
 
 def _sections(stored: Stored, name: str, results: dict[str, Result], is_open: bool) -> Iterator[Section]:
     tables, trial = TrialTables(stored, name), stored.manifest.trials[name]
     for trait, result in results.items():
+        first_figures, later_figures = _figures(trial, trait)
         yield Section(
             name=trait,
             result=result,
             is_open=is_open,
             headline=headline(result.summary),
             remarks=tables.remarks(result.summary),
-            figures=_figures(trial, trait, _FIRST_FIGURES),
+            figures=first_figures,
             rankings=[Ranking(table, quote(trial.path(file))) for file, table in tables.rankings(result.summary)],
             findings=tables.findings(result.summary),
             details=tables.details(result.summary),
-            later_figures=_figures(trial, trait, _LATER_FIGURES),
+            later_figures=later_figures,
         )
 
 
@@ -80,6 +87,8 @@ def single_trials(stored: Stored) -> SingleTrials:
     by_trial = _problems_first(by_trial)
     traits_down, is_open = len(by_trait) > max(MOST_TRAITS_ACROSS, len(by_trial)), len(results) <= MOST_OPEN
     return SingleTrials(
+        title="The trial" if len(by_trial) == 1 else "Single trials",
+        has_overview=len(summaries) > 1 or not results,
         counts={level.name.lower(): sum(result.level == level for result in results) for level in Level},
         n_not_scored=len(summaries) - len(results),
         corner="trait" if traits_down else "trial",

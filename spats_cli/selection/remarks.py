@@ -10,7 +10,7 @@ from spats_cli.spec.selection import Selection
 
 
 def _defaults(selection: Selection, asked: Sequence[Criterion]) -> Iterator[str]:
-    if not selection.index:
+    if not selection.index and len(asked) > 1:
         trait = next(criterion.trait for criterion in asked if criterion.weight)
         yield f"the spec has no selection.index, so the index is {trait} alone"
     if not selection.top:

@@ -6,16 +6,18 @@ import numpy as np
 
 from spats_cli.common.arrays import Floats
 from spats_cli.inference.analysis import Analysis
+from spats_cli.report.display import rounded
 from spats_cli.report.figures.canvas import Box, ColourCanvas, Heading
 from spats_cli.report.figures.colours import BLUE, FAINT, INK, LINE_COLOURS, MUTED, Scale
 from spats_cli.report.figures.interactions import Lines, doses, interactions
 from spats_cli.report.figures.lettering import fitted, text_width
 from spats_cli.report.figures.scatter import Scatter, padded
-from spats_cli.report.figures.ticks import TICK, label
+from spats_cli.report.figures.ticks import TICK
 
-WIDTH, HEIGHT = 720, 440  # of a panel with its margins
+WIDTH, HEIGHT = 720, 424  # of a panel with its margins
 BOX = Box(84, 34, 420, 330)
 KEY_LEFT, KEY_ROW, KEY_WIDTH = 16, 21, 170  # the key stands to the right of the box
+WIDEST_LEVEL = 220
 MOST_PANELS = 6
 MOST_GREY = 200  # lines, past which evenly spaced ranks stand for the rest
 NAMED_IN_A_CROWD = 5
@@ -29,23 +31,31 @@ def _places(lines: Lines) -> Floats:
 
 
 def _best_first(lines: Lines, better: str) -> list[int]:
-    known = np.isfinite(lines.values)
-    means = np.where(known, lines.values, 0).sum(axis=1) / known.sum(axis=1).clip(1)
-    order = np.argsort(means if better == "lower" else -means, kind="stable")
-    return [line for line in order.tolist() if known[line].any()]
+    """By the difference from each level's mean, so that an empty cell does not move a line up or down."""
+    values = np.ma.masked_invalid(lines.values)
+    merits = (values - values.mean(axis=0)).mean(axis=1).filled(np.nan)
+    order = np.argsort(merits if better == "lower" else -merits, kind="stable")
+    return [line for line in order.tolist() if np.isfinite(merits[line])]
+
+
+def _upright_room(lines: Lines) -> int:
+    """The height that the levels' names need, if they do not fit side by side."""
+    widest = max(text_width(fitted(level, 14, WIDEST_LEVEL), 14) for level in lines.levels)
+    return widest if doses(lines.levels) is None and widest > 0.8 * BOX.width / len(lines.levels) else 0
 
 
 def _level_axis(plot: Scatter, lines: Lines) -> None:
     """A level that would run into the one before it goes unnamed."""
-    canvas, bottom, free_from = plot.canvas, plot.box.bottom, 0.0
-    room = max(plot.box.width // len(lines.levels) - 8, 60)
+    canvas, bottom, upright, free_from = plot.canvas, plot.box.bottom, _upright_room(lines), 0.0
     for place, level in sorted(zip(_places(lines).tolist(), lines.levels, strict=True)):
-        x, text = plot.at(place, 0)[0], fitted(level, 14, room)
+        x, text = plot.at(place, 0)[0], fitted(level, 14, WIDEST_LEVEL)
+        half_width = 7 if upright else text_width(text, 14) / 2 + 2
         canvas.stroke((x, bottom), (x, bottom + TICK))
-        if x - text_width(text, 14) / 2 >= free_from:
-            canvas.text(x, bottom + 14, text)
-            free_from = x + text_width(text, 14) / 2 + 6
-    canvas.text(plot.box.left + plot.box.width / 2, bottom + 36, fitted(lines.along, 14, plot.box.width), colour=MUTED)
+        if x - half_width >= free_from:
+            canvas.text(x, bottom + (8 if upright else 14), text, anchor="rm" if upright else "mm", upright=upright > 0)
+            free_from = x + half_width
+    name = fitted(lines.along, 14, plot.box.width)
+    canvas.text(plot.box.left + plot.box.width / 2, bottom + max(upright + 24, 36), name, colour=MUTED)
 
 
 def _join(plot: Scatter, x: Floats, y: Floats, colour: str, width: float) -> None:
@@ -94,7 +104,7 @@ def _lsd_bars(plot: Scatter, lines: Lines, top: int) -> None:
         plot.canvas.stroke((x - 3, low), (x + 3, low), (x, low), (x, high), (x - 3, high), (x + 3, high), colour=INK)
         plot.canvas.text(x, low + 12, letter or "LSD", 12, colour=MUTED)
         left, y = plot.box.right + KEY_LEFT, top + 2 * KEY_ROW * number + 32
-        plot.canvas.text(left, y, f"LSD {letter}".strip() + f" = {label(float(f'{lsd:.3g}'))}", anchor="lm")
+        plot.canvas.text(left, y, f"LSD {letter}".strip() + f" = {rounded(lsd)}", anchor="lm")
         if same:
             plot.canvas.text(left, y + 17, fitted(f"at the same {same}", 13, KEY_WIDTH + 16), 13, "lm", MUTED)
 
@@ -131,9 +141,10 @@ def interaction_plot(title: str, analysis: Analysis) -> bytes | None:
         f"Values are on the {link} scale." * (link != "identity"),
     ]
     heading = Heading(title, " ".join(filter(None, notes)))
-    canvas = ColourCanvas(heading, WIDTH * across, HEIGHT * -(-len(panels) // across))
+    height = HEIGHT + max(map(_upright_room, panels))
+    canvas = ColourCanvas(heading, WIDTH * across, height * -(-len(panels) // across))
     for number, lines in enumerate(panels):
         row, column = divmod(number, across)
-        box = BOX._replace(left=BOX.left + WIDTH * column, top=BOX.top + HEIGHT * row)
+        box = BOX._replace(left=BOX.left + WIDTH * column, top=BOX.top + height * row)
         _panel(canvas, box, lines, analysis.summary["better"])
     return canvas.png()

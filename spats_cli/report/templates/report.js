@@ -80,7 +80,7 @@ buildWithin(document);
 for (const image of document.querySelectorAll("img[loading]")) {
   image.addEventListener("error", () => explainMissing(image));
 }
-document.getElementById("open-all").addEventListener("click", () => sections.forEach(open));
-document.querySelector(".overview").addEventListener("click", event => follow(event.target.closest("a")?.hash ?? ""));
+document.getElementById("open-all")?.addEventListener("click", () => sections.forEach(open));
+document.querySelector(".overview")?.addEventListener("click", event => follow(event.target.closest("a")?.hash ?? ""));
 addEventListener("hashchange", () => follow(location.hash));
 follow(location.hash);
