@@ -22,7 +22,8 @@ def draw(analysis: Analysis, trial: str, trait: str, every: bool) -> dict[str, b
     heading = Heading(f"{trial}: {trait_label(trait)}", views.model.partition(f"; {AUTO_CHOICE}")[0])
     figures = {"interaction": interaction_plot(heading.title, analysis)}
     if views.field:
-        figures["map"] = maps.field_map(heading, views.field, views.link)
+        is_count = analysis.summary.get("dispersion") is not None
+        figures["map"] = maps.field_map(heading, views.field, views.link, is_count)
     if every:
         from spats_cli.report.figures import charts
 

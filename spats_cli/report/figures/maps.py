@@ -9,15 +9,16 @@ from spats_cli.report.figures.colours import MUTED, Scale
 from spats_cli.report.figures.panels import heat_map, histogram, level_map, page
 
 
-def field_map(heading: Heading, field: FieldView, link: str) -> bytes:
-    """The paper's six panels."""
+def field_map(heading: Heading, field: FieldView, link: str, is_count: bool) -> bytes:
+    """The paper's six panels. `link` names the scale of the trend, which may be that of a transform."""
+    on_scale = "" if link == "identity" else f" ({link} scale)"
     canvas, boxes = page(heading, field.observed.shape, 6)
     axes, shared = (field.rows, field.cols), Scale.over(field.observed, field.fitted)
     heat_map(canvas, next(boxes), "Raw data", field.observed, shared, axes)
     heat_map(canvas, next(boxes), "Fitted values", field.fitted, shared, axes)
 
     box, (rows, cols) = next(boxes), np.nonzero(field.outliers > 0)
-    title = ("Residuals" if link == "identity" else "Deviance residuals") + (" (outliers ringed)" if rows.size else "")
+    title = ("Deviance residuals" if is_count else f"Residuals{on_scale}") + (", outliers ringed" if rows.size else "")
     heat_map(canvas, box, title, field.residuals, Scale.about_zero(field.residuals), axes)
     x, y = (cols + 0.5) / len(field.cols), 1 - (rows + 0.5) / len(field.rows)
     for centre in zip(box.left + x * box.width, box.top + y * box.height, strict=True):
@@ -26,8 +27,7 @@ def field_map(heading: Heading, field: FieldView, link: str) -> bytes:
     box = next(boxes)
     if field.surface:
         trend = np.sum(list(field.surface.values()), axis=0)
-        title = "Spatial trend" if link == "identity" else f"Spatial trend ({link} scale)"
-        heat_map(canvas, box, title, trend, Scale.about_zero(trend), axes)
+        heat_map(canvas, box, f"Spatial trend{on_scale}", trend, Scale.about_zero(trend), axes)
     else:
         canvas.text(box.left + box.width / 2, box.top + box.height / 2, "The model has no spatial trend", colour=MUTED)
 

@@ -5,25 +5,15 @@ import pytest
 from matplotlib import colormaps
 from PIL import Image
 
-from spats_cli.inference.analysis import analyse_trait
-from spats_cli.loader.dataset import Dataset
-from spats_cli.loader.frames import frame_sheet
 from spats_cli.report.figures import draw
 from spats_cli.report.figures.canvas import Heading
 from spats_cli.report.figures.colours import DIVERGING, PALETTE, SEQUENTIAL, Scale
 from spats_cli.report.figures.panels import page
-from spats_cli.spec.reader import validate
+from tests.report.support import PLAIN, analysis_of, pixels_of
 from tests.support import field
 
 PLOTS = field(missing=0.05)
 ALL = {"map", "components", "layout", "variogram", "residuals", "effects", "top"}
-
-
-def analysis_of(plots, model, trait="y"):
-    source = validate({"data": "a", "traits": [trait], "model": model, "output": {"figures": "all"}})
-    settings = source.spec.settings("a", source.spec.traits[0])
-    dataset = Dataset(source, [frame_sheet(plots, "a", plots.columns)])
-    return analyse_trait(dataset.plots("a", trait, settings.model), settings)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +43,7 @@ def test_every_figure_that_the_data_allow(plots, model, trait, kinds):
 
 def test_each_plot_has_its_place_and_colour_and_missing_plots_are_blank():
     analysis = analysis_of(PLOTS, {})
-    pixels = np.asarray(Image.open(io.BytesIO(draw(analysis, "a", "y", False)["map"])).convert("RGB"))
+    pixels = pixels_of(draw(analysis, "a", "y", False)["map"])
     canvas, boxes = page(Heading("", analysis.views.model), (10, 12), 6)
     raw = next(boxes)
     values, fitted = (
@@ -80,3 +70,19 @@ def test_the_palette_is_within_two_percent_of_the_published_colours(codes, name)
 def test_a_diverging_scale_is_centred_on_zero():
     scale = Scale.about_zero(np.array([-1.0, 3.0, np.nan]))
     assert (scale.low, scale.high) == (-3, 3)
+
+
+def test_a_plot_without_a_position_is_left_off_the_map():
+    plots = PLOTS.assign(row=PLOTS["row"].mask(PLOTS.index == 3))
+    analysis = analysis_of(plots, {}, positions="repair")
+    assert analysis.summary["n"] == len(plots) and np.isfinite(analysis.views.field.observed).sum() == len(plots) - 1
+    assert "map" in draw(analysis, "a", "y", False)
+
+
+@pytest.mark.parametrize(
+    ("model", "trait", "title"),
+    [({"transform": "log"}, "y", "Residuals (log scale)"), ({"family": "poisson"}, "count", "Deviance residuals")],
+)
+def test_the_residual_map_names_its_scale(written, model, trait, title):
+    draw(analysis_of(PLOTS, PLAIN | model, trait), "a", trait, False)
+    assert any(text.startswith(title) for text in written)
