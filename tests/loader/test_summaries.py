@@ -128,3 +128,9 @@ def test_a_list_of_means_beside_the_plots_is_left_out():
 def test_a_trait_beyond_an_empty_column_is_read():
     text = csv([*HEADER[:-1], "", "name", "yield"], *([*line[:-1], "", line[0], line[-1]] for line in PLOTS[:8]))
     assert read(text).response.tolist() == YIELDS[:8]
+
+
+def test_scores_of_a_last_site_without_positions_are_not_taken_for_rounded_means():
+    lines = [[*line[:-1], 1 + (n % 12 == 0)] for n, line in enumerate(PLOTS * 3)]
+    lines += [[line[0], 1, "", "", 1] for line in PLOTS[:8]] + [["New", "", "", "", 1]]
+    assert len(read(csv(HEADER, *lines))) == len(lines)

@@ -16,6 +16,7 @@ from spats_cli.loader.tables.statistics import could_be_statistic, is_plain_stat
 FOOT_LINES = 40  # how far from the end a table's foot may start
 FEWEST_PLOTS = 6  # with fewer, a plot could equal their mean by chance
 FEWEST_MEANS = 4  # likewise, for a list of the genotypes' means
+CLOSE = 0.2  # standard deviations. A coarse score equals a rounded mean too often for that to count
 
 
 def summary_lines(sheet: Sheet) -> Mask:
@@ -70,9 +71,9 @@ def _computed(outline: Outline, known: Mask) -> Mask:
         agree = []
         for number, values in measured.items():
             above = values[:row][~known[:row] & ~np.isnan(values[:row])]
-            if above.size and not np.isnan(values[row]):
+            if above.size and np.ptp(above) and not np.isnan(values[row]):
                 distance = min(abs(values[row] - above.sum()), abs(values[row] - above.mean()))
-                agree.append(distance <= outline.rounding(row, number))
+                agree.append(distance < min(outline.rounding(row, number), CLOSE * above.std()))
         if 2 * sum(agree) > len(agree) and not outline.has_known_name[row]:
             found[row] = True
             break
@@ -91,18 +92,24 @@ def _list_of_means(sheet: Sheet) -> Mask:
     if all(column.codes[-1] >= 0 for column in sheet.columns) or outline.names is None:
         return nothing
     is_listed = np.logical_and.accumulate(outline.gaps[::-1] > 0)[::-1]
-    if is_listed.sum() < FEWEST_MEANS or not is_listed.sum() < 2 * len(sheet.lines) / 3:
+    names = outline.name_codes[is_listed]
+    if not 0 < NEARLY_ALL * np.sum(names >= 0) <= len(set(names.tolist())):
         return nothing
     filled = [number for number, column in enumerate(sheet.columns) if (column.codes[is_listed] >= 0).any()]
-    shown = {number: outline.numbers(number) for number in filled if number != outline.names}
     for trait in outline.measured:
-        means = _genotype_means(outline, trait, ~is_listed)
-        rows = np.flatnonzero(is_listed & ~np.isnan(means))
-        for number, values in shown.items() if len(rows) >= FEWEST_MEANS else ():
-            rounding = [outline.rounding(row, number) for row in rows.tolist()]
-            if np.mean(np.abs(values[rows] - means[rows]) <= rounding) >= NEARLY_ALL:
-                return is_listed
+        means = np.where(is_listed, _genotype_means(outline, trait, ~is_listed), np.nan)
+        is_covered = np.sum(~np.isnan(means)) >= max(FEWEST_MEANS, len(names) / 2)
+        if is_covered and any(_shows(outline, number, means) for number in filled):
+            return is_listed
     return nothing
+
+
+def _shows(outline: Outline, number: int, means: Floats) -> bool:
+    """Whether a column has these values, on the lines that have one."""
+    rows = np.flatnonzero(~np.isnan(means))
+    rounding = np.array([outline.rounding(row, number) for row in rows.tolist()])
+    agrees = np.abs(outline.numbers(number)[rows] - means[rows]) <= np.minimum(rounding, CLOSE * means[rows].std())
+    return bool(agrees.mean() >= NEARLY_ALL)
 
 
 def _genotype_means(outline: Outline, trait: int, plots: Mask) -> Floats:
