@@ -137,6 +137,18 @@ def evident_encoding(start: bytes) -> str | None:
     return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
 
 
+def _as_windows_1252(content: bytes) -> str:
+    """Of a file that is mostly UTF-8, as after lines were added in another editor, only the bytes that are not."""
+    # Windows reads the five bytes that its code page leaves undefined as control characters.
+    letters = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0x100)}
+    text = content.decode("utf-8", "surrogateescape")
+    stray = len(re.findall(r"[\udc80-\udcff]", text))
+    valid = len(re.findall(r"[^\x00-\x7f]", text)) - stray
+    if valid >= stray:
+        return text.translate({0xDC00 + byte: letter for byte, letter in letters.items()})
+    return content.decode("latin-1").translate(letters)
+
+
 def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, bool]:
     """The text, and whether its encoding had to be guessed to be Windows-1252."""
     stated = _marked_encoding(content) or encoding or evident_encoding(content)
@@ -148,9 +160,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
         if stated:
             remedy = "Save the file as UTF-8, or correct input.encoding."
             raise InputError(f"{name}, line {line}: this is not valid {stated} text. {remedy}") from None
-        # Windows reads the five bytes that its code page leaves undefined as control characters.
-        table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-        text, guessed = content.decode("latin-1").translate(table), True
+        text, guessed = _as_windows_1252(content), True
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if binary := re.search("\x00", text):
         line = text.count("\n", 0, binary.start()) + 1

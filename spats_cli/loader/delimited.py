@@ -16,6 +16,7 @@ DELIMITERS = {",": ",", ";": ";", "tab": "\t", "|": "|", "space": " "}
 SNIFFED_CHARACTERS = 300_000  # enough for the first lines of a very wide table
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 _MARKUP = re.compile(r"\s*<(!doctype|html|\?xml|table|head|meta)\b", re.I)
+_QUOTED_STARTS = re.compile(r'"\w[^\r\n]*"\r?\n"')
 _QUOTE_REMEDY = "Close the quotation mark, or double it if it is part of the text."
 
 
@@ -64,7 +65,17 @@ def _split(name: str, text: str, options: Input, expected: Collection[str]) -> t
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     delimiter = delimiter or _delimiter(name, text, expected)
+    if _has_row_names(name, text, delimiter):
+        text = '""' + delimiter + text
     return _lines(name, text, delimiter), delimiter
+
+
+def _has_row_names(name: str, text: str, delimiter: str) -> bool:
+    """R's write.table starts each line with a quoted name of its own, for which the header has no cell."""
+    if not _QUOTED_STARTS.match(text):
+        return False
+    header, *lines = (cells for _, cells in first_lines(_lines(name, text, delimiter)))
+    return {len(cells) for cells in lines} == {len(header) + 1} and len({cells[0] for cells in lines}) == len(lines)
 
 
 def delimited_lines(name: str, content: bytes, options: Input, expected: Collection[str]) -> Iterator[Line]:

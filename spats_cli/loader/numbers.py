@@ -12,6 +12,7 @@ import numpy as np
 from spats_cli.common.arrays import Floats
 from spats_cli.common.plots import Labels
 from spats_cli.loader.cells import dates, decimals
+from spats_cli.loader.cells.codes import are_answers
 from spats_cli.loader.cells.decimals import EITHER, LARGEST, OTHER_MARK, PLAIN, STAMPED
 from spats_cli.loader.cells.positions import label_numbers
 from spats_cli.loader.cells.spelling import one_spelling
@@ -111,8 +112,9 @@ class NumberReader:
         return combine(values, self.repeats or "first") if values else math.nan
 
     def _numbers(self, column: Labels) -> list[float | str]:
+        cells = column.levels if self.sheet.delimiter else decimals.without_thousands_points(column.levels)
         mark, sure = self._convention(column.levels)
-        found = [self._value(cell, mark, sure) for cell in column.levels]
+        found = [self._value(cell, mark, sure) for cell in cells]
         return _with_clear_percentages(column.levels, found) if "%" in "".join(column.levels) else found
 
     def _plain_numbers(self, column: Labels) -> tuple[Floats, Labels] | None:
@@ -141,6 +143,10 @@ class NumberReader:
             numbers = label_numbers([column.levels[level] for level in words], counts[words])
             found = [numbers.get(cell, value) for cell, value in zip(column.levels, found, strict=True)]
         return _by_cell(column, name, found)
+
+    def holds_answers(self, column: Labels) -> bool:
+        """Whether it has only words such as Y and N, which as a trait are read as 1 and 0."""
+        return are_answers(self.without_missing(column))
 
     def holds_dates(self, column: Labels) -> bool:
         """Whether most of the filled cells do."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from tests.loader.support import dataset, plots_of, read
+from tests.loader.support import dataset, plots_of, read, xlsx
 
 
 def column(name, cells, **spec):
@@ -129,3 +129,26 @@ def test_a_name_that_became_a_date_draws_a_warning(name):
 
 def test_a_selection_number_is_no_date():
     assert names("12-03-45", "15-3-2", "MAR1", "Sel-07").notes == []
+
+
+@pytest.mark.parametrize("cells", [["Y", "n", "NA"], ["TRUE", "FALSE", ""], ["ja", "nein", "-"]])
+def test_yes_and_no_are_one_and_nought(cells):
+    assert_array_equal(column("yield", cells).response, [1, 0, np.nan])
+
+
+def test_a_doubtful_answer_is_a_fault():
+    assert "is not a number" in column("yield", ["Y", "N", "maybe"]).fault
+
+
+@pytest.mark.parametrize(
+    ("cells", "is_warned"),
+    [("4,5,-9", True), ("4,5,9999", True), ("-3,5,-9", False), ("1,1,9", False), ("800,999", False)],
+)
+def test_a_number_that_looks_like_a_missing_code_draws_a_warning(cells, is_warned):
+    found = dataset("gen,yield\n" + "".join(f"a,{cell}\n" for cell in cells.split(",")))
+    assert any("add it to input.missing" in note for note in found.notes) == is_warned
+
+
+@pytest.mark.parametrize(("other", "values"), [("5.972,9", [5973, 5972.9]), ("5,9", [5.973, 5.9])])
+def test_a_point_in_a_workbook_marks_thousands_only_beside_cells_that_show_it(other, values):
+    assert read(xlsx({"A": [["gen", "yield"], ["a", "5.973"], ["b", other]]})).response.tolist() == values

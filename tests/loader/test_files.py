@@ -55,6 +55,8 @@ FORMS = {
     "empty rows and columns": "".join(f",{line},,\n,,,,,,\n" for line in TEXT.splitlines()),
     "spaces and case": TEXT.replace("gen,row,col,yield", " GEN , Row,COL , Yield ").replace("007,", " 007 ,"),
     "genstat": TEXT.replace("gen,row,col,yield", "gen!,row!,col!,yield#"),
+    "row names of R": '"gen","row","col","yield"\n'
+    + "".join(f'"{number}",{line}\n' for number, line in enumerate(TEXT.splitlines()[1:])),
     "thousands": TEXT.replace("1200.5", '"1,200.5"'),
     "xlsx": workbook(Plots=[["Title"], [], *CELLS]),
 }
@@ -67,6 +69,11 @@ def test_forms_of_one_file(tmp_path, form):
     assert plots.genotype.text() == ["007", "7", "1E3", "Müller"]
     assert_array_equal(plots.response, [5.25, np.nan, 1200.5, -0.5])
     assert_array_equal([plots.positions["row"], plots.positions["col"]], [[1, 1, 2, 2], [1, 2, 1, 2]])
+
+
+def test_a_line_from_another_editor_does_not_garble_the_others(tmp_path):
+    content = TEXT.encode() + "Müller,3,1,2\n".encode("cp1252")
+    assert read(tmp_path, content).genotype.text()[-2:] == ["Müller", "Müller"]
 
 
 def test_lines_are_those_of_the_file(tmp_path):

@@ -66,3 +66,10 @@ def evidence(cells: Iterable[str]) -> Counter[str]:
             votes[marks[0]] += 1
             votes["grouped"] += OTHER_MARK[marks[0]] in text
     return votes
+
+
+def without_thousands_points(cells: Sequence[str]) -> Sequence[str]:
+    """A workbook's 5.973 is a decimal, unless it stands among text such as 5.972,9."""
+    if not any("," in cell and "." in cell and parse(cell, ",") is not None for cell in cells):
+        return cells
+    return [cell.replace(".", "") if EITHER.fullmatch(cell) else cell for cell in cells]

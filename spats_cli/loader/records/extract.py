@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spats_cli.common.arrays import Ints
+from spats_cli.common.arrays import Floats, Ints
 from spats_cli.common.errors import InputError
 from spats_cli.common.plots import Labels
 from spats_cli.loader.breedbase import depths
+from spats_cli.loader.cells.codes import answers_as_numbers, likely_missing_code
 from spats_cli.loader.names import candidates, matching
 from spats_cli.loader.needs import Needs
 from spats_cli.loader.numbers import NumberReader
@@ -51,10 +52,12 @@ def extract(sheet: Sheet, number: int, spec: Spec, needs: Needs) -> Extract:
         column = sheet.columns[roles[axis]].take(rows)
         cells[f"@{axis}"] = Cells(*reader.positions(column, sheet.header[roles[axis]]), origin)
     for key, (heading, column) in _measurements(sheet, roles, needs).items():
-        column = column.take(rows)
-        cells[key] = Cells(*reader.read(column, heading), origin)
-        if reader.holds_dates(column):
-            dated.append(key.removeprefix("*"))
+        name = key.removeprefix("*")
+        values, faults, remarks = _read(reader, column.take(rows), heading)
+        cells[key] = Cells(values, faults, origin)
+        notes += [f"{sheet.name}, '{name}': {remark}" for remark in remarks]
+        if reader.holds_dates(column.take(rows)):
+            dated.append(name)
     records = Records(origin, _labels(reader, roles, rows, spec, needs), cells)
     if "time" in roles:
         records.labels["@time"] = by_visit(records, reader.times(sheet.columns[roles["time"]].take(rows)))
@@ -62,6 +65,17 @@ def extract(sheet: Sheet, number: int, spec: Spec, needs: Needs) -> Extract:
     named_roles = {role: sheet.header[column] for role, column in roles.items()}
     offered = [*sheet.header, *(sheet.columns[roles["trait"]].levels if _is_long(roles) else ())]
     return Extract(sheet, number, records, named_roles, offered, dated, [*sheet.notes, *notes])
+
+
+def _read(reader: NumberReader, column: Labels, heading: str) -> tuple[Floats, Labels, list[str]]:
+    """The numbers, the faults, and what the user should know."""
+    if reader.holds_answers(column):
+        values, faults = reader.read(answers_as_numbers(reader.without_missing(column)), heading)
+        return values, faults, ["yes is read as 1, and no as 0"]
+    values, faults = reader.read(column, heading)
+    if code := likely_missing_code(values):
+        return values, faults, [f"{code} is read as a value. If it marks a missing one, add it to input.missing"]
+    return values, faults, []
 
 
 def _is_long(roles: dict[str, int]) -> bool:

@@ -72,7 +72,8 @@ def _collect(name: str, lines: Iterator[Line], width: int) -> tuple[list[Labels]
             if len(cells) > width and count_filled(cells[width:]):
                 raise InputError(
                     f"{name}, line {number}, column {width + 1}: the line has {len(cells)} cells, and the header "
-                    f"{width}. Put quotes around cells that hold the delimiter, or set input.header_line."
+                    f"{width}. Name every column, put quotes around cells that hold the delimiter, "
+                    "or set input.header_line."
                 )
             if len(cells) != width:
                 cells[:] = (cells + [""] * width)[:width]

@@ -66,10 +66,10 @@ def _computed(outline: Outline, known: Mask) -> Mask:
     plots = np.flatnonzero(~_is_unlike_plots(outline) & ~known)
     if len(plots) < FEWEST_PLOTS or not 0 < outline.size - 1 - plots[-1] <= FOOT_LINES:
         return found
-    measured = {number: outline.numbers(number) for number in outline.measured}
+    numeric = {number: outline.numbers(number) for number, kind in enumerate(outline.kinds) if kind.is_numeric}
     for row in range(plots[-1] + 1, outline.size):
         agree = []
-        for number, values in measured.items():
+        for number, values in numeric.items():
             above = values[:row][~known[:row] & ~np.isnan(values[:row])]
             if above.size and np.ptp(above) and not np.isnan(values[row]):
                 distance = min(abs(values[row] - above.sum()), abs(values[row] - above.mean()))
@@ -81,8 +81,10 @@ def _computed(outline: Outline, known: Mask) -> Mask:
 
 
 def _is_unlike_plots(outline: Outline) -> Mask:
-    """Where names are the only key, a name that stands alone is all there is to go by."""
-    return outline.is_apart | outline.has_odd_name if len(outline.keys) < 2 else outline.is_apart
+    """Without a known name, one empty key cell is enough, or none where names are the only key."""
+    is_stranger = outline.has_odd_name | ((outline.name_codes < 0) & (outline.names is not None))
+    suspects = is_stranger & ((outline.gaps > 0) | (len(outline.keys) < 2))
+    return outline.is_apart | (suspects & ~outline.has_own_place if suspects.any() else suspects)
 
 
 def _list_of_means(sheet: Sheet) -> Mask:
