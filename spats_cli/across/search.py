@@ -19,12 +19,15 @@ from spats_cli.solver.joint.point import Parameters
 SPARE_FLOPS = 1.2e10
 MOST_FURTHER_STARTS = 8
 TRIAL_OVERHEAD = 1e8  # what a trial's small array operations cost, in flops
+ROUGH_TOLERANCE = 0.5  # in deviance: enough to rank the structures of a large series
+CONTENDING = 6.0  # in AIC: more than finishing a rough fit gains
 
 
 @dataclass(frozen=True)
 class Candidate:
     structure: Structure
     optimum: Optimum
+    is_rough: bool = False
 
     @property
     def deviance(self) -> float:
@@ -72,8 +75,7 @@ class Search:
         for seed in range(MOST_FURTHER_STARTS if structure.has_free_loadings else 0):
             yield starts.scattered(structure, best.parameters, seed)
 
-    def fit(self, name: str, below: Candidate | None = None) -> Candidate:
-        structure = Structure(name, self.panel)
+    def _from_several_starts(self, structure: Structure, below: Candidate | None) -> Optimum:
         first = starts.from_single_trials(structure, below.optimum.parameters.own if below else None)
         further = _further_starts(structure)
         best = self._descend(structure, next(first))
@@ -81,25 +83,49 @@ class Search:
             best = self._better(structure, best, starts.from_below(structure, below.optimum.parameters))
         for start in islice(self._rivals(structure, first, best), max(further, not best.converged)):
             best = self._better(structure, best, start)
-        if resurfaced := better_surfaces(structure, best.parameters):
-            best = self._better(structure, best, resurfaced)
+        return best
+
+    def _with_best_surfaces(self, structure: Structure, best: Optimum) -> Candidate:
+        if start := better_surfaces(structure, best.parameters):
+            best = self._better(structure, best, start)
         return Candidate(structure, best)
+
+    def _fit(self, structure: Structure, below: Candidate | None = None) -> Candidate:
+        return self._with_best_surfaces(structure, self._from_several_starts(structure, below))
+
+    def _fit_roughly(self, structure: Structure, below: Candidate | None) -> Candidate:
+        rough = replace(self, goal=replace(self.goal, tolerance=max(self.goal.tolerance, ROUGH_TOLERANCE)))
+        return Candidate(structure, rough._from_several_starts(structure, below), is_rough=True)
+
+    def _finish(self, rough: Candidate) -> Candidate:
+        optimum = self._descend(rough.structure, rough.optimum.parameters)
+        optimum = replace(optimum, iterations=rough.optimum.iterations + optimum.iterations)
+        return self._with_best_surfaces(rough.structure, optimum)
 
     def named(self, name: str) -> Candidate:
         """The structure below gives it one more start, where the series is small enough."""
-        names = list(FACTORS)
-        if name == names[0] or _further_starts(Structure(name, self.panel)) < 2:
-            return self.fit(name)
+        names, structure = list(FACTORS), Structure(name, self.panel)
+        if name == names[0] or _further_starts(structure) < 2:
+            return self._fit(structure)
         below = Structure(names[names.index(name) - 1], self.panel)
-        return self.fit(name, Candidate(below, self._descend(below, next(starts.from_single_trials(below)))))
+        return self._fit(structure, Candidate(below, self._descend(below, next(starts.from_single_trials(below)))))
 
-    def ladder(self) -> list[Candidate]:
+    def _climb(self) -> list[Candidate]:
         """Each structure that the data can carry. It stops at a further factor that does not lower the AIC."""
         tried: list[Candidate] = []
-        for name in (name for name in FACTORS if Structure(name, self.panel).is_carried()):
-            tried.append(self.fit(name, tried[-1] if tried else None))
-            if FACTORS[name] > 1 and tried[-1].aic >= tried[-2].aic:
+        for structure in filter(Structure.is_carried, (Structure(name, self.panel) for name in FACTORS)):
+            fit = self._fit if _further_starts(structure) else self._fit_roughly
+            tried.append(fit(structure, tried[-1] if tried else None))
+            if structure.rank > 1 and tried[-1].aic >= tried[-2].aic:
                 break
+        return tried
+
+    def ladder(self) -> list[Candidate]:
+        """The last digits cost most of a large fit, so only a structure that may win is taken that far."""
+        tried = self._climb()
+        for number in sorted(range(len(tried)), key=lambda number: tried[number].aic):
+            if tried[number].is_rough and tried[number].aic < lowest_aic(tried).aic + CONTENDING:
+                tried[number] = self._finish(tried[number])
         return tried
 
 

@@ -19,6 +19,7 @@ STANDARD_ERRORS = 2.0  # by which it must fall short, on Fisher's scale
 # Pounds for kilograms is the least mix-up of units, and scales the mean and the spread alike. Sites can differ by that
 # much in one of them.
 BOTH_SCALED, ONE_SCALED = 2.1, 8.0
+FEWEST_TO_VARY, MEDIAN_DEVIATIONS = 5, 5.0  # so many trials show how far the trait's spread varies by itself
 
 Finding = tuple[int, str]  # a trial, and what is wrong with it
 
@@ -54,6 +55,14 @@ def _fold(ratio: float) -> float:
     return max(ratio, 1 / ratio)
 
 
+def _usual_fold(values: Floats) -> float:
+    """How far from their median the trials' values may lie. Lodging, say, differs tenfold between sound trials."""
+    if len(values) < FEWEST_TO_VARY:
+        return ONE_SCALED
+    logs = np.log(values)
+    return max(ONE_SCALED, float(np.exp(MEDIAN_DEVIATIONS * np.median(np.abs(logs - np.median(logs))))))
+
+
 def in_another_unit(panel: Panel) -> Iterator[Finding]:
     measured = [number for number, trial in enumerate(panel.trials) if trial.fit.is_gaussian]
     responses = [panel.trials[number].fit.sample.plots.response for number in measured]
@@ -65,7 +74,7 @@ def in_another_unit(panel: Panel) -> Iterator[Finding]:
         is_positive = min(means[place] / spreads[place], mean / spread) > 1  # otherwise a ratio of means says nothing
         by_mean, by_spread = means[place] / mean if is_positive else 1.0, spreads[place] / spread
         is_scaled = min(by_mean, by_spread) > BOTH_SCALED or max(by_mean, by_spread) < 1 / BOTH_SCALED
-        if is_scaled or max(_fold(by_mean), _fold(by_spread)) > ONE_SCALED:
+        if is_scaled or max(_fold(by_mean), _fold(by_spread)) > _usual_fold(spreads):
             own, usual = f"{means[place]:.4g} and {spreads[place]:.3g}", f"{mean:.4g} and {spread:.3g}"
             yield number, f"may be in another unit: its mean and SD are {own}, against {usual} elsewhere. Check it"
 

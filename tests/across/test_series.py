@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from spats_cli import analyse
-from spats_cli.across import size
+from spats_cli.across import search, size
 from tests.across.support import PLAIN, Analysed, marker_kinship, names, season, series_of
 
 
@@ -81,6 +81,17 @@ def test_auto_takes_the_lowest_aic():
     assert list(fits["chosen"]) == list(fits["aic"] == fits["aic"].min())
 
 
+def test_a_large_series_ranks_rough_fits_and_finishes_the_winner(monkeypatch):
+    plots = season(4, trials=6, genotypes=60, tested=48)
+    thorough = Analysed(plots, "auto").fits
+    monkeypatch.setattr(search, "SPARE_FLOPS", 0)
+    quick = Analysed(plots, "auto").fits
+    assert list(quick["chosen"]) == list(thorough["chosen"])
+    assert quick.query("chosen")["deviance"].item() == pytest.approx(
+        thorough.query("chosen")["deviance"].item(), abs=0.01
+    )
+
+
 def test_auto_frees_no_loadings_under_five_trials():
     assert list(Analysed(season(4, 4), "auto").fits["structure"]) == ["compound", "diagonal"]
 
@@ -143,6 +154,11 @@ class TestTrust:
     def test_another_unit_is_named(self, plots, times):
         plots.loc[plots["site"] == "S2", "y"] *= times
         assert Analysed(plots).summary["message"].startswith("S2 may be in another unit")
+
+    def test_a_trait_whose_spread_differs_in_all_trials_draws_no_warning_of_units(self, plots):
+        centred = plots["y"] - plots.groupby("site")["y"].transform("mean")
+        plots["y"] = centred * plots["site"].map({"S0": 0.1, "S1": 0.4, "S2": 1, "S3": 3, "S4": 12})
+        assert "another unit" not in Analysed(plots, "diagonal").summary["message"]
 
     def test_a_trial_with_its_own_genotypes_is_named(self, plots):
         plots.loc[plots["site"] == "S2", "gen"] += "x"
