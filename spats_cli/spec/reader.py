@@ -1,5 +1,6 @@
 """Reads a YAML spec. Every scalar stays text until the schema asks for a number, so NO and 007 are names."""
 
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -107,10 +108,15 @@ class _Builder:
             return [self.value(item, (*keys, number)) for number, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, keys)
-        if _PATH_KEYS & set(keys[-2:]) and getattr(node, "style", "") == '"' and _ESCAPED.search(node.value):
+        if _PATH_KEYS & set(keys[-2:]) and self._is_garbled_path(node):
             raise self.error(node.start_mark, f"this path reads as {node.value!r}. {_BACKSLASHES}")
         unquoted = isinstance(node, yaml.ScalarNode) and not node.style
         return None if unquoted and isinstance(keys[-1], str) and node.value in ("", "~", "null") else node.value
+
+    def _is_garbled_path(self, node: yaml.Node) -> bool:
+        """As "D:\\trials" is, with a tab in it. A file may really have such a name."""
+        is_escaped = getattr(node, "style", "") == '"' and _ESCAPED.search(node.value)
+        return bool(is_escaped) and not os.path.exists(self.path.parent / node.value)
 
     def _mapping(self, node: yaml.MappingNode, keys: KeyPath) -> dict[str, Any]:
         own: dict[str, Any] = {}

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from spats_cli.loader.opening import open_file
-from tests.loader.support import dataset, plots_of, read
+from tests.loader.support import HEADER, PLOTS, csv, dataset, plots_of, read
 
 PLANTS = """plot,gen,row,col,stand,yield
 1,a,1,1,10,1
@@ -98,3 +98,14 @@ def test_breedbase_management_factors_are_one_column():
         "dry+N",
         "none",
     ]
+
+
+def test_the_labels_of_a_plot_that_stand_only_by_its_first_sample_are_filled_down():
+    lines = [[*(line[:-1] if sample == 1 else [""] * 4), sample, line[-1]] for line in PLOTS for sample in (1, 2)]
+    text = csv([*HEADER[:-1], "sample", "yield"], *lines)
+    assert open_file("a.csv", text.encode()).input == {"fill_down": HEADER[:-1]}
+
+
+def test_a_mean_over_different_days_is_said():
+    text = 'gen,yield\na,"1,2025-06-02 10:00|3,2025-07-02 10:00"\n'
+    assert "different days" in dataset(text, repeats="mean").notes[0]

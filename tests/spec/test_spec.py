@@ -56,6 +56,11 @@ def test_names_stay_text(tmp_path, encoding):
     assert [trait.name for trait in spec.traits] == ["NO", "007", "1e3", "2024", "Müller", "1:30"]
 
 
+def test_a_file_may_have_a_no_break_space_in_its_name(tmp_path):
+    (tmp_path / "a\xa0b.csv").touch()
+    assert read(tmp_path, 'data: "a\\xa0b.csv"\ntraits: y\n').data == ["a\xa0b.csv"]
+
+
 def test_a_trial_overrides_a_trait_and_that_the_model(tmp_path):
     spec = read(
         tmp_path,

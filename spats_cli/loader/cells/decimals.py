@@ -17,6 +17,7 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '’\u202f\u2009])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?", re.A)
     for mark, other in OTHER_MARK.items()
 }
+_STAMPED_DAY = re.compile(r",\s*(\d{4}-\d\d-\d\d)")
 _PERCENT = re.compile(r"(?<=\d)\s*%(?=$|[,|])")
 _NOT_IN_PLAIN = re.compile(r"[^-+.eE0-9]")
 
@@ -55,6 +56,11 @@ def measures(cell: str) -> list[str]:
     stamped = [STAMPED.fullmatch(part) for part in parts]
     pairs = [(found[2], found[1]) if found else ("", part) for found, part in zip(stamped, parts, strict=True)]
     return [value for _, value in (sorted(pairs, key=lambda pair: pair[0]) if all(stamped) else pairs)]
+
+
+def spans_days(cells: Iterable[str]) -> bool:
+    """Whether any cell has measures with time stamps of different days."""
+    return any("|" in cell and len(set(_STAMPED_DAY.findall(cell))) > 1 for cell in cells)
 
 
 def evidence(cells: Iterable[str]) -> Counter[str]:

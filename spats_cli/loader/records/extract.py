@@ -10,6 +10,7 @@ from spats_cli.common.errors import InputError
 from spats_cli.common.plots import Labels
 from spats_cli.loader.breedbase import depths
 from spats_cli.loader.cells.codes import answers_as_numbers, likely_missing_code
+from spats_cli.loader.cells.decimals import spans_days
 from spats_cli.loader.names import candidates, matching
 from spats_cli.loader.needs import Needs
 from spats_cli.loader.numbers import NumberReader
@@ -75,6 +76,8 @@ def _read(reader: NumberReader, column: Labels, heading: str) -> tuple[Floats, L
     values, faults = reader.read(column, heading)
     if code := likely_missing_code(values):
         return values, faults, [f"{code} is read as a value. If it marks a missing one, add it to input.missing"]
+    if reader.repeats == "mean" and spans_days(column.levels):
+        return values, faults, ["measures of different days stand in one cell, and were averaged (repeats: mean)"]
     return values, faults, []
 
 

@@ -55,7 +55,16 @@ def filled_down(sheet: Sheet, names: Sequence[str]) -> Sheet:
 
 def written_once(sheet: Sheet) -> list[str]:
     """The columns whose labels stand only on the first line of their group, as merged cells do in a CSV file."""
-    return [name for name, column in zip(sheet.header, sheet.columns, strict=True) if _heads_groups(name, column)]
+    filled = [column.codes >= 0 for column in sheet.columns]
+    heading = [n for n, name in enumerate(sheet.header) if _heads_groups(name, sheet.columns[n])]
+    first_full = next((number for number, rows in enumerate(filled) if rows.all()), 0)
+
+    def stands_with_one(number: int) -> bool:
+        """As a replicate does that is written again with each plot's name, but not with its further samples."""
+        is_label = number < first_full or role_of(sheet.header[number]) in _LABELLING_ROLES
+        return is_label and any(np.array_equal(filled[number], filled[other]) for other in heading)
+
+    return [name for n, name in enumerate(sheet.header) if name and (n in heading or stands_with_one(n))]
 
 
 def _heads_groups(name: str, column: Labels) -> bool:
