@@ -134,7 +134,7 @@ def _numbers(column: str, cells: Sequence[Any], decimals: int | None) -> list[st
         return [number(column, cell, decimals) for cell in cells]
     # A season's genotype tables have half a million of these, so they take the shortest way.
     form = f"z.{decimals}f"
-    return [cell and f"{float(cell):{form}}" for cell in cells]
+    return [cell and format(float(cell), form) for cell in cells]
 
 
 def _sizes(cells: Iterable[Any]) -> list[float]:
@@ -145,7 +145,8 @@ def _decimals_by_errors(table: str, cells: Mapping[str, Sequence[Any]]) -> dict[
     """Estimates in one unit get the decimals that suit the typical error of the most precise of them."""
     of_errors, in_one_unit = ({"std_error"}, _OF_MEANS) if table == "means" else (_ERRORS, _IN_TRAIT_UNITS)
     errors = [median(sizes) for name in of_errors.intersection(cells) if (sizes := _sizes(cells[name]))]
-    return dict.fromkeys(in_one_unit, decimals_for(min(errors), ERROR_DIGITS)) if errors and min(errors) else {}
+    least = min(errors, default=0.0)
+    return dict.fromkeys(in_one_unit, decimals_for(least, ERROR_DIGITS)) if least else {}
 
 
 def _alike_decimals(cells: Sequence[Any]) -> int:

@@ -1,6 +1,7 @@
 """report.html, made from the stored tables. It opens on the season, with the single trials below."""
 
 from collections.abc import Iterator
+from functools import cache
 from pathlib import PureWindowsPath
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -21,6 +22,7 @@ def _classes(table: Display) -> list[str]:
     return [f"{kind} minor" if place in table.minor else kind for place, kind in enumerate(kinds)]
 
 
+@cache
 def _environment() -> Environment:
     loader = PackageLoader("spats_cli.report")
     environment = Environment(

@@ -45,12 +45,12 @@ def draw_series(analysis: SeriesAnalysis, group: str, trait: str) -> dict[str, b
     if analysis.summary["status"] != OK:
         return {}
     view = SeriesView(analysis, ", ".join(filter(None, [trait_label(trait), group])))
-    figures = {
-        "correlations": series_maps.correlations(view),
-        "genotypes": series_maps.genotypes_by_trial(view),
-        "biplot": series_plots.biplot(view),
-        "stability": series_plots.stability(view),
-        "population": series_plots.population(view),
-        "validation": series_plots.validation(view),
-    }
+    figures = {"population": series_plots.population(view)}
+    # Without genetic variance, the others would only magnify rounding errors.
+    if analysis.summary["genetic_sd"] > 0:
+        figures["correlations"] = series_maps.correlations(view)
+        figures["genotypes"] = series_maps.genotypes_by_trial(view)
+        figures["biplot"] = series_plots.biplot(view)
+        figures["stability"] = series_plots.stability(view)
+        figures["validation"] = series_plots.validation(view)
     return {kind: png for kind, png in figures.items() if png}

@@ -17,6 +17,7 @@ from spats_cli.report.figures.ticks import TICK
 WIDTH, HEIGHT = 720, 424  # of a panel with its margins
 BOX = Box(84, 34, 420, 330)
 KEY_LEFT, KEY_ROW, KEY_WIDTH = 16, 21, 170  # the key stands to the right of the box
+CLOSEST_DOSES = 0.06  # of the range of all
 WIDEST_LEVEL = 220
 MOST_PANELS = 6
 MOST_GREY = 200  # lines, past which evenly spaced ranks stand for the rest
@@ -25,9 +26,11 @@ LSD_STEP = 16  # between two bars
 
 
 def _places(lines: Lines) -> Floats:
-    """Doses stand at their values."""
-    values = doses(lines.levels)
-    return np.arange(len(lines.levels), dtype=float) if values is None else values
+    """Doses stand at their values, unless some would then run together, as in a series of dilutions."""
+    if (values := doses(lines.levels)) is None:
+        return np.arange(len(lines.levels), dtype=float)
+    is_apart = (np.diff(np.sort(values)) > CLOSEST_DOSES * np.ptp(values)).all()
+    return values if is_apart else np.argsort(np.argsort(values)).astype(float)
 
 
 def _best_first(lines: Lines, better: str) -> list[int]:

@@ -78,15 +78,16 @@ class Scatter:
         points = (self.at(*point) for point in zip(x.tolist(), y.tolist(), strict=True))
         self.taken += [Box(round(across) - 4, round(up) - 4, 8, 8) for across, up in points]
 
-    def labels(self, x: Floats, y: Floats, names: Sequence[str], colour: str = INK) -> None:
+    def labels(self, x: Floats, y: Floats, names: Sequence[str], colour: str = INK, only_near: bool = False) -> None:
         """The first get the best places. One that finds no free place is left out."""
+        distances = _DISTANCES[:1] if only_near else _DISTANCES
         self.reserve(x, y)
         for across, up, name in zip(x.tolist(), y.tolist(), names, strict=True):
-            self._label(self.at(across, up), fitted(name, LABEL_SIZE, WIDEST_LABEL), colour)
+            self._label(self.at(across, up), fitted(name, LABEL_SIZE, WIDEST_LABEL), colour, distances)
 
-    def _label(self, point: Point, text: str, colour: str) -> None:
+    def _label(self, point: Point, text: str, colour: str, distances: Sequence[int]) -> None:
         width = text_width(text, LABEL_SIZE) + 2
-        for distance in _DISTANCES:
+        for distance in distances:
             for right, down in _DIRECTIONS:
                 tip = point[0] + right * distance, point[1] + down * distance
                 left = tip[0] - width * (1 - np.sign(right)) / 2

@@ -12,9 +12,10 @@ from spats_cli.report.figures.series_view import SeriesView
 
 WIDTH, HEIGHT = 720, 560
 BOX = Box(84, 30, 616, 474)
-NAMED = 8  # of the best genotypes
-FEW_TRIALS = 10  # past which their names leave no room for those of genotypes, and only so many are named
+NAMED = 6  # of the best genotypes
+FEW_TRIALS = 10  # past which their names leave no room for those of genotypes
 LEAST_STEADY = 3  # genotypes that are named for it
+STEADY = 0.2  # genetic SDs. The axis of stability reaches at least so far, so that trifles look like trifles.
 GREY, GREEN = "#8c96a0", "#007a59"
 
 
@@ -46,9 +47,9 @@ def _genotypes(plot: Scatter, view: SeriesView, x: Floats, y: Floats, is_crowded
     plot.reserve(x[checks], y[checks])
     plot.points(x[best], y[best], BLUE)
     plot.points(x[checks], y[checks], ORANGE, 6.5, "diamond")
-    ranks = [f"{rank:.0f}" for rank in view.table("genotypes")["rank"][best]]
-    plot.labels(x[best], y[best], ranks if is_crowded else view.names(best), BLUE)
-    plot.labels(x[checks], y[checks], view.names(checks), ORANGE)
+    for named, colour in ((best, BLUE), (checks, ORANGE)):
+        ranks = [f"{rank:.0f}" for rank in view.table("genotypes")["rank"][named]]
+        plot.labels(x[named], y[named], ranks if is_crowded else view.names(named), colour)
     keys = [("genotypes", GREY, "dot"), ("the best, by rank" if is_crowded else "the best of them", BLUE, "dot")]
     return keys + [("checks", ORANGE, "diamond")] * bool(checks.size)
 
@@ -60,17 +61,18 @@ def _balanced(loadings: Floats, scores: Floats) -> tuple[Floats, Floats]:
 
 
 def biplot(view: SeriesView) -> bytes | None:
-    """With one factor, the second axis is the leading pattern in what that factor leaves."""
+    """With one factor, the second axis is the leading pattern in what that factor leaves, if it leaves any."""
     has_two = view.numbers("trials", "loading_2") is not None
     loading, score = ("loading_2", "score_2") if has_two else ("departure_loading", "departure_score")
     first = view.numbers("trials", "loading_1"), view.numbers("genotypes", "score_1")
     second = view.numbers("trials", loading), view.numbers("genotypes", score)
-    if first[0] is None or first[1] is None or second[0] is None or second[1] is None:
+    if first[0] is None or first[1] is None or len(view.trials) < 2:
         return None
-    (trial_x, x), (trial_y, y) = _balanced(first[0], first[1]), _balanced(second[0], second[1])
+    trial_x, x = _balanced(first[0], first[1])
+    trial_y, y = (0 * trial_x, 0 * x) if second[0] is None or second[1] is None else _balanced(second[0], second[1])
     is_crowded = len(view.trials) > FEW_TRIALS
     meaning = "A genotype scores high in the trials whose lines point its way."
-    named = f"Of the {len(view.trials)} trials, the {FEW_TRIALS} least typical are named." if is_crowded else ""
+    named = "Trials are named where there is room." if is_crowded else ""
     limits = _equal_units(padded(x, trial_x, np.zeros(1)), padded(y, trial_y, np.zeros(1)))
     plot = _scatter(view.heading("Biplot", meaning, named), *limits)
     plot.cross(0, 0)
@@ -82,8 +84,9 @@ def biplot(view: SeriesView) -> bytes | None:
     plot.reserve(trial_x, trial_y)
     keys = _genotypes(plot, view, x, y, is_crowded)
     from_typical = np.hypot(trial_x - trial_x.mean(), trial_y - trial_y.mean())
-    odd_first = np.argsort(-from_typical, kind="stable")[:FEW_TRIALS]
-    plot.labels(trial_x[odd_first], trial_y[odd_first], [view.trials[trial] for trial in odd_first], GREEN)
+    odd_first = np.argsort(-from_typical, kind="stable")
+    names = [view.trials[trial] for trial in odd_first]
+    plot.labels(trial_x[odd_first], trial_y[odd_first], names, GREEN, only_near=is_crowded)
     plot.legend(*keys, ("trials", GREEN, "dot"))
     return plot.canvas.png()
 
@@ -92,15 +95,16 @@ def stability(view: SeriesView) -> bytes | None:
     blups, spreads = view.numbers("genotypes", "blup"), view.numbers("genotypes", "stability")
     if blups is None or spreads is None:
         return None
+    steady = STEADY * view.analysis.summary["genetic_sd"]
     side = "left" if view.analysis.summary["better"] == "lower" else "right"
     meaning = f"Good and steady genotypes are at the bottom {side}. Each needs two trials."
     heading = view.heading("Performance and stability", meaning, view.scale_note)
-    plot = _scatter(heading, padded(blups[np.isfinite(spreads)]), padded(spreads, np.zeros(1)))
+    plot = _scatter(heading, padded(blups[np.isfinite(spreads)]), padded(spreads, np.array([0, steady])))
     plot.cross(view.analysis.summary["mean"], 0)
     plot.x_axis("BLUP over all trials")
     plot.y_axis("SD about its expected response (lower is steadier)")
     plot.legend(*_genotypes(plot, view, blups, spreads))
-    unnamed = np.setdiff1d(np.flatnonzero(np.isfinite(spreads)), np.concatenate(_named(view, blups + spreads)))
+    unnamed = np.setdiff1d(np.flatnonzero(spreads > steady), np.concatenate(_named(view, blups + spreads)))
     restless = unnamed[np.argsort(-spreads[unnamed], kind="stable")[:LEAST_STEADY]]
     plot.labels(blups[restless], spreads[restless], view.names(restless), MUTED)
     return plot.canvas.png()

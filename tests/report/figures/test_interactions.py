@@ -60,6 +60,11 @@ def test_doses_stand_at_their_values(analysis, written):
     assert (low - none) / (high - none) == pytest.approx(0.25)
 
 
+def test_dilutions_are_evenly_spaced(written):
+    plot_of(analysis_of(PLOTS.replace({"nitro": {50: 1}}), SPLIT_PLOT))
+    assert written["1"][0] == pytest.approx((written["0"][0] + written["200"][0]) / 2)
+
+
 def test_a_point_stands_at_its_mean_in_the_colour_of_its_key(analysis, written):
     pixels, mean = pixels_of(plot_of(analysis)), PLOTS.query("gen == 'C' and nitro == 200")["y"].mean()
     y = written["20"][1] + (mean - 20) / (30 - 20) * (written["30"][1] - written["20"][1])

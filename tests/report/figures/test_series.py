@@ -50,6 +50,13 @@ def test_a_failed_series_has_none():
     assert draw_series(SeriesAnalysis({"status": "failed"}), "", "y") == {}
 
 
+def test_a_series_without_genetic_variance_has_none():
+    plots = season()
+    mirrored = plots.assign(y=10 + np.where(plots["rep"] == 1, plots["truth"], -plots["truth"]))
+    analysis = analyse_series(series_of(mirrored))
+    assert analysis.summary["status"] == "ok" and draw_series(analysis, "", "y") == {}
+
+
 def test_a_correlation_is_written_in_the_row_of_one_of_its_trials(analysis, written):
     correlations(SeriesView(analysis, "y"))
     table = analysis.tables["across/correlations"][0]
@@ -76,6 +83,13 @@ def test_the_stability_plot_names_the_least_steady(analysis, written):
     stability(SeriesView(analysis, "y"))
     genotypes = analysis.tables["across/genotypes"][0]
     assert genotypes["genotype"][np.nanargmax(genotypes["stability"])] in written
+
+
+def test_without_interaction_all_genotypes_lie_at_the_bottom_of_the_stability_plot(analysis, written):
+    steady = deepcopy(analysis)
+    steady.tables["across/genotypes"][0]["stability"] *= 1e-7
+    stability(SeriesView(steady, "y"))
+    assert "0.1" in written and not any("e−" in text for text in written)
 
 
 def test_the_population_counts_its_untested_lines(with_kinship, written):
