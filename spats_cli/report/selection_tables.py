@@ -1,11 +1,10 @@
 """What the page and the terminal show of a selection."""
 
-import math
 from collections.abc import Collection, Iterator
 
 from spats_cli.common.text import counted
 from spats_cli.report.concerns import Concern, Level, sentence
-from spats_cli.report.display import DIGITS, Column, Display, decimals_for, rounded
+from spats_cli.report.display import Column, Display, decimals_for, rounded
 from spats_cli.report.labels import trait_labels
 from spats_cli.selection.choice import Choice
 from spats_cli.selection.criteria import Criterion
@@ -13,9 +12,9 @@ from spats_cli.selection.ranking import Entry
 from spats_cli.selection.tables import note, trait_columns, trait_row
 
 STEPS = 300  # the fewest values that a column's decimals can tell apart over its range
-NOISE = 1e-5  # the relative spread of BLUPs whose variance is at its bound
+MOST_DIGITS = 5  # significant, since BLUPs without genetic variance differ only by rounding
 SELECTED, UNTESTED = "selected", "untested"
-MAIN_TRAITS = 5  # past which those that do not count in the selection are minor columns
+FEW_TRAITS = 6  # past which those that do not count in the selection are minor columns
 
 
 def title(choice: Choice) -> str:
@@ -44,8 +43,8 @@ def concerns(choice: Choice) -> list[Concern]:
 
 def _decimals(values: Collection[float]) -> int:
     low, high = min(values, default=0.0), max(values, default=0.0)
-    is_constant = math.isclose(low, high, rel_tol=NOISE)
-    return decimals_for(abs(high), DIGITS) if is_constant else decimals_for((high - low) / STEPS, 1)
+    most = decimals_for(max(abs(low), abs(high)), MOST_DIGITS)
+    return most if low == high else min(decimals_for((high - low) / STEPS, 1), most)
 
 
 def _verdict(choice: Choice, entry: Entry) -> str:
@@ -62,11 +61,12 @@ def _trait_columns(choice: Choice) -> Iterator[Column]:
     """The traits that weigh most come first."""
     headings, scored = trait_columns([choice]), _scored(choice)
     labels = trait_labels(headings.values())
-    for place, criterion in enumerate(scored):
+    for criterion in scored:
         values = choice.traits[criterion.trait].values
         decimals = _decimals(values.values())
         cells = [rounded(values.get(entry.genotype), decimals) for entry in choice.entries]
-        yield Column(labels[headings[criterion.trait]], cells, is_minor=place >= MAIN_TRAITS and not criterion.counts)
+        is_minor = len(scored) > FEW_TRAITS and not criterion.counts
+        yield Column(labels[headings[criterion.trait]], cells, is_minor=is_minor)
 
 
 def _scored(choice: Choice) -> list[Criterion]:

@@ -116,8 +116,8 @@ def wide(tmp_path_factory):
 
 
 def test_of_many_traits_those_that_count_come_first_and_without_their_ontology_terms(wide):
-    assert "index trait g trait a trait b trait c trait d plots trait e trait f" in words_of(wide)
+    assert "index trait g plots trait a trait b trait c" in words_of(wide)
 
 
-def test_of_many_traits_the_terminal_has_only_the_first(wide):
-    assert "index trait g trait a trait b trait c trait d plots 1 " in " ".join(wide.done.stdout.split())
+def test_of_many_traits_the_terminal_has_only_those_that_count(wide):
+    assert "index trait g plots 1 " in " ".join(wide.done.stdout.split())
