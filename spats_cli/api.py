@@ -99,7 +99,10 @@ class Results:
 
     @cached_property
     def _choices(self) -> list[Choice]:
-        return select(self._spec.model_dump(mode="json"), lambda table: self._table(table).to_dict("records"))
+        return select(self._spec.model_dump(mode="json"), self._rows)
+
+    def _rows(self, table: str) -> list[dict[Any, Any]]:
+        return self._table(table).to_dict("records")
 
 
 def _study(data: pd.DataFrame, source: SpecFile) -> Study:

@@ -62,6 +62,9 @@ class Inline:
     def __init__(self, doomed=()):
         self.doomed, self.keys = doomed, []
 
+    def prepare(self, n_jobs):
+        pass
+
     def results(self, jobs, listener):
         for job in jobs:
             self.keys.append(job.key)

@@ -9,7 +9,7 @@ from pathlib import Path
 from spats_cli.common import limits
 from spats_cli.common.errors import InputError
 from spats_cli.common.files import one_file, read_bytes
-from spats_cli.common.text import suggestion
+from spats_cli.common.text import printable, suggestion
 from spats_cli.common.version import program
 from spats_cli.loader.names import matching
 from spats_cli.store.checksums import checksum, with_lf
@@ -26,16 +26,18 @@ def announce(assumptions: Sequence[str], warnings: Sequence[str]) -> None:
         log.warning("%s", warning)
 
 
-def _at_any_time(name: str, known: Sequence[str]) -> list[int]:
-    """ndvi picks ndvi@2025-06-02 and its other dates."""
-    return matching(name, [each.rpartition("@")[0] for each in known]) if name else []
+def _picks(option: str, name: str, known: Sequence[str]) -> list[int]:
+    """--trait ndvi picks ndvi@2025-06-02 and its other dates."""
+    timeless = [each.rpartition("@")[0] for each in known] if option == "trait" and name else []
+    return matching(name, known) + matching(name, timeless)
 
 
 def chosen(option: str, wanted: Sequence[str], known: Sequence[str]) -> list[str]:
     """The known names that a command-line option picks; all of them if it is not given."""
     picked = set()
     for name in wanted:
-        found = matching(name, known) + (_at_any_time(name, known) if option == "trait" else [])
+        # Under an ASCII locale, an argument's other letters arrive as bytes.
+        found = _picks(option, name, known) or _picks(option, printable(name), known)
         if not found:
             raise InputError(f"--{option} {name}: there is no such {option}. {suggestion(name, known)}")
         picked.update(found)

@@ -20,7 +20,8 @@ from spats_cli.spec.schema import Trait
 
 
 def _excluded(study: Study, across: Across) -> set[str]:
-    trials, excluded = list(study.dataset.trials), set()
+    trials = list(study.dataset.trials)
+    excluded: set[str] = set()
     for number, name in enumerate(across.exclude):
         found = matching(name, trials)
         # The trial may be in a file that could not be read.

@@ -1,4 +1,4 @@
-"""The work on one trait of one group of trials. It refits what it needs, so it waits for no other job."""
+"""The work on one trait of one group of trials. It fits each trial itself, so it waits for no other job."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ class SeriesTask:
         return Entry(digest(decisive), digest(lines), self.output.figures, trials=list(tasks))
 
     def job(self) -> Job:
-        return Job(self.key, SeriesTask.perform, self, size.memory(self.series), is_long=True)
+        return Job(self.key, SeriesTask.perform, self, size.memory(self.series))
 
     def outcome(self, summary: Row, tables: Mapping[str, Any]) -> Outcome:
         tables = {"across/summary": [from_rows([summary])], **tables}

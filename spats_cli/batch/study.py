@@ -12,7 +12,15 @@ from spats_cli.selection.criteria import check_names
 from spats_cli.spec.reader import SpecFile, read_spec
 from spats_cli.spec.schema import Spec, Trait
 from spats_cli.store.checksums import checksum
-from spats_cli.survey.survey import assume
+
+
+def _read_source(request: Request) -> tuple[SpecFile, list[str]]:
+    """With what was assumed, if a data file stands in for the spec."""
+    if request.is_spec:
+        return read_spec(request.source), []
+    from spats_cli.survey.survey import assume
+
+    return assume(request.source)
 
 
 def _read_data(source: SpecFile) -> tuple[Dataset, dict[str, str]]:
@@ -43,9 +51,7 @@ class Study:
     @classmethod
     def load(cls, request: Request, source: SpecFile | None = None) -> "Study":
         """`source` stands in for the spec that the request names or implies."""
-        assumptions: list[str] = []
-        if not source:
-            source, assumptions = (read_spec(request.source), []) if request.is_spec else assume(request.source)
+        source, assumptions = (source, []) if source else _read_source(request)
         dataset, inputs = _read_data(source)
         known_traits = [trait.name for trait in dataset.traits]
         check_names(source, known_traits)

@@ -13,7 +13,6 @@ from spats_cli.common.tables import FAILED, from_rows
 
 if TYPE_CHECKING:
     from spats_cli.store.csvtext import Record
-    from spats_cli.store.stored import Stored
 
 RESULTS = Path("results")
 MOST_SHOWN = 12  # trial-traits that `show` prints in full when none is named
@@ -38,16 +37,6 @@ def _chosen_rows(rows: "list[Record]", trials: list[str] | None, traits: list[st
 def _log_failures(failures: Iterable[str]) -> None:
     for failure in failures:
         log.error("%s", failure)
-
-
-def _has_failed(stored: "Stored", rows: "list[Record]") -> bool:
-    """Among the results that the run was asked for."""
-    asked = {(row["trial"], row["trait"]) for row in rows}
-    for row in stored.records("across/summary"):
-        members = stored.manifest.series[row["group"]][row["trait"]].trials
-        if row["status"] == FAILED and all((trial, row["trait"]) in asked for trial in members):
-            return True
-    return bool(stored.manifest.failures) or any(row["status"] == FAILED for row in rows)
 
 
 def run(
@@ -75,11 +64,14 @@ def run(
         with progress_bar(quiet) as progress:
             stored = run_batch(request, out, Workers(jobs, scheduler, scheduler_wait), progress)
 
+        from spats_cli.batch.problems import has_failed, heavy_losses
         from spats_cli.report import season_terminal, terminal
 
         summaries = stored.records("summary")
         rows = _chosen_rows(summaries, trial, trait)
         terminal.log_problems(rows)
+        for loss in heavy_losses(rows):
+            log.warning("%s", loss)
         terminal.log_stale(summaries)
         season_terminal.log_problems(stored)
         _log_failures(stored.manifest.failures)
@@ -87,7 +79,7 @@ def run(
             terminal.print_summary(rows)
             season_terminal.print_season(stored)
             terminal.say(f"{terminal.tally(rows)}. Open {out / 'report.html'}")
-        finish_with(problem=_has_failed(stored, rows))
+        finish_with(problem=has_failed(stored, rows))
 
 
 def show(
@@ -106,6 +98,8 @@ def show(
             log.warning("%s was changed or removed after spats wrote it. Repeat 'spats run'", folder / edited[0])
         rows = _chosen_rows(stored.records("summary"), trial, trait)
         _log_failures(stored.manifest.failures)
+        for loss in stored.manifest.losses:
+            log.warning("%s", loss)
         terminal.print_summary(rows)
         if not trial:
             traits = list(dict.fromkeys(row["trait"] for row in rows)) if trait else []

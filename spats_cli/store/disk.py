@@ -1,9 +1,16 @@
-"""Making writes last through a power cut."""
+"""Where a results file lies, and making writes last through a power cut."""
 
 import os
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+
+from spats_cli.common.files import system_name
+
+
+def located(folder: Path, file: str | Path) -> Path:
+    """A trial's name may have letters that the locale lacks."""
+    return folder / system_name(str(file))
 
 
 def sync_file(path: Path) -> None:
@@ -17,7 +24,7 @@ def sync_folders(root: Path, files: Iterable[str]) -> None:
     for folder in {parent for file in files for parent in Path(file).parents}:
         # Windows and some network file systems cannot sync a folder.
         with suppress(OSError):
-            descriptor = os.open(root / folder, os.O_RDONLY)
+            descriptor = os.open(located(root, folder), os.O_RDONLY)
             try:
                 os.fsync(descriptor)
             finally:

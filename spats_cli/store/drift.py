@@ -16,20 +16,24 @@ _KEYS = ("fit", "structure", "action", "term", "same", "level", "genotype", "oth
 # How the optimum was reached, where the plots stand in the file, and aids to drawing are not results.
 _IGNORED = {"iterations", "line", "file", "record", "log10_lambda", "at_boundary", "stale", "message"}
 _IGNORED |= {"departure_loading", "departure_score"}
+# These flip at a threshold, and the numbers that decide them are compared.
+_IGNORED |= {"group", "suggested_transform"}
 _SHARES = {"heritability", "heritability_cullis", "spatial_share", "efficiency", "moran_i", "reliability", "p_value"}
 _SHARES |= {"correlation", "mean_correlation", "common_share", "kinship_share", "accuracy"}
 _SHARES |= {"breeding_value_reliability"}
 _DIMENSIONS = {"effective", "ratio", "error_df"}
 # The likelihood is flat near its optimum, so where the search stops matters most to variances and to these.
 _FOLLOW_VARIANCES = _SHARES | {"cv_percent", "mean_sed", "lsd", "weight", "error_variance", "std_error", "covariance"}
-_FOLLOW_VARIANCES |= {"wald", "f_value", "deviance_residual", "studentised", "limit", "df_error", "sed"}
+_FOLLOW_VARIANCES |= {"wald", "f_value", "deviance_residual", "studentised", "limit", "sed"}
+_FOLLOW_VARIANCES |= {"dispersion", "deregressed", "deregressed_weight"}
 _FOLLOW_VARIANCES |= {"genetic_sd", "genetic_variance", "residual_variance", "specific_variance", "stability"}
 _FOLLOW_VARIANCES |= {f"{name}_{factor}" for name in ("loading", "score", "pc") for factor in (1, 2, 3)}
-_PREDICTIONS = {f"{name}{part}" for name in ("blue", "blup") for part in ("", "_lower", "_upper")}
+_ESTIMATES = ("blue", "blup", "response", "blue_response", "blup_response")
+_PREDICTIONS = {f"{name}{part}" for name in _ESTIMATES for part in ("", "_lower", "_upper")}
 _PREDICTIONS |= {"blup_effect", "vs_checks", "estimate", "fitted", "residual", "trend", "corrected"}
 _PREDICTIONS |= {"shared_effect", "breeding_value", "predicted", "lower", "upper"}
 # Columns whose name means something else in other tables.
-_FOLLOW_VARIANCES_IN = {("means", "df"), ("differences", "df")}
+_ERROR_DF_IN = {("means", "df"), ("differences", "df"), ("wald_tests", "df_error"), ("summary", "lsd_df")}
 _PREDICTIONS_IN = {("means", "mean"), ("across/summary", "mean"), ("across/trials", "mean")}
 _PREDICTIONS_IN |= {("across/cross_validation", "observed")}
 LOOSER = 30
@@ -122,13 +126,18 @@ class Comparison:
             return not self._is_near_tie(table, old, new)
         if table.endswith("variance_components"):
             return self._variance_has_moved(column, key, old, new)
-        return not abs(_number(old[column]) - _number(new[column])) <= self._allowed(table, column, size)
+        before, after = _number(old[column]), _number(new[column])
+        if (table, column) in _ERROR_DF_IN and before > 0 and after > 0:
+            # Quantiles of t and F are nearly linear in 1/df, and a large df is poorly determined.
+            before, after = 1 / before, 1 / after
+            return not abs(before - after) <= self.rtol * max(LOOSER * after, 1)
+        return not abs(before - after) <= self._allowed(table, column, size)
 
     def _allowed(self, table: str, column: str, size: float) -> float:
         """`size` is the column's largest value."""
         if column in _DIMENSIONS:
             return self.rtol * max(size, 10 * LOOSER)
-        if column in _FOLLOW_VARIANCES or column.endswith("_se") or (table, column) in _FOLLOW_VARIANCES_IN:
+        if column in _FOLLOW_VARIANCES or column.endswith("_se"):
             return LOOSER * self.rtol * max(size, column in _SHARES)
         if column in _PREDICTIONS or (table, column) in _PREDICTIONS_IN:
             return self.rtol * max(size, LOOSER * self._error_sd)
@@ -150,6 +159,8 @@ class Comparison:
         column = "blup" if table.startswith("across/") else self.now["summary"][0]["ranked_by"]
         if not column or not old["rank"] or not new["rank"]:
             return False
-        holder = min(self.now[table], key=lambda other: abs(_number(other["rank"] or "inf") - _number(old["rank"])))
+        # Within a treatment, each level has its own ranking.
+        rivals = (row for row in self.now[table] if all(row.get(key) == new.get(key) for key in ("term", "level")))
+        holder = min(rivals, key=lambda other: abs(_number(other["rank"] or "inf") - _number(old["rank"])))
         value = _number(new[column])
         return abs(_number(holder[column]) - value) <= self.rtol * max(abs(value), LOOSER * self._error_sd)

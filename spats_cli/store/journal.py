@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from spats_cli.store.checksums import matches
-from spats_cli.store.disk import sync_folders
+from spats_cli.store.disk import located, sync_folders
 from spats_cli.store.manifest import NAME, is_inside
 from spats_cli.store.stored import JOURNAL, STAGING
 
@@ -50,7 +50,7 @@ class _Mover:
         self.displaced: dict[str, str] = {}
 
     def move_all(self) -> None:
-        waiting = [file for file in self.journal.install if (self.staging / file).exists()]
+        waiting = [file for file in self.journal.install if located(self.staging, file).exists()]
         # Removal comes first, and only then, since a new file's name may differ from an old one's only by case.
         if waiting == self.journal.install:
             self._step(self.journal.remove)
@@ -74,13 +74,13 @@ class _Mover:
         if self._is_the_users(file):
             self._displace(file)
         if install:
-            (self.folder / file).parent.mkdir(parents=True, exist_ok=True)
-            os.replace(self.staging / file, self.folder / file)
+            located(self.folder, file).parent.mkdir(parents=True, exist_ok=True)
+            os.replace(located(self.staging, file), located(self.folder, file))
         else:
-            (self.folder / file).unlink(missing_ok=True)
+            located(self.folder, file).unlink(missing_ok=True)
 
     def _is_the_users(self, file: str) -> bool:
-        path = self.folder / file
+        path = located(self.folder, file)
         if file not in self.journal.displace or not os.path.lexists(path):
             return False
         known = self.journal.written.get(file)
@@ -88,17 +88,17 @@ class _Mover:
 
     def _displace(self, file: str) -> None:
         target = self.journal.displace[file]
-        while os.path.lexists(self.folder / target):
+        while os.path.lexists(located(self.folder, target)):
             target += "_"
-        (self.folder / target).parent.mkdir(parents=True, exist_ok=True)
-        os.replace(self.folder / file, self.folder / target)
+        located(self.folder, target).parent.mkdir(parents=True, exist_ok=True)
+        os.replace(located(self.folder, file), located(self.folder, target))
         self.displaced[file] = target
 
     def _remove_empty_folders(self) -> None:
         folders = {parent for file in self.journal.remove for parent in Path(file).parents[:-1]}
         for folder in sorted(folders, reverse=True):
             with suppress(OSError):
-                (self.folder / folder).rmdir()
+                located(self.folder, folder).rmdir()
 
 
 def recover(folder: Path) -> None:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from spats_cli.common.errors import InputError
 
 NAME = "manifest.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Kind = TypeVar("Kind", "Entry", "Trial", "Manifest")
 
 
@@ -28,8 +28,8 @@ class Entry:
 class Trial:
     folder: str
     traits: dict[str, Entry]
-    n_plots: int = 0  # this and `files` are empty where the release that wrote the folder did not record them
-    files: list[str] = field(default_factory=list)
+    n_records: int = 0  # its plots, or their plants and times where the data have those. Not in format 1
+    files: dict[str, str] = field(default_factory=dict)  # those that held them → SHA-256. Not in format 1
 
     def path(self, file: str) -> str:
         return f"trials/{self.folder}/{file}"
@@ -56,6 +56,11 @@ class Manifest:
         return bool(self.spec.get("output", {}).get("escape_formulas", True))
 
     @property
+    def could_have_series(self) -> bool:
+        """Whether the release that wrote it analysed across trials."""
+        return self.format_version > 1
+
+    @property
     def wants_retry(self) -> bool:
         by_trait = [*(trial.traits for trial in self.trials.values()), *self.series.values()]
         return any(entry.retry for entries in by_trait for entry in entries.values())
@@ -71,7 +76,7 @@ def is_inside(path: str) -> bool:
 
 
 def _made(kind: type[Kind], keys: dict[str, Any]) -> Kind:
-    """Keys that an earlier release lacked take their defaults, and those of a later one are passed over."""
+    """Keys that an earlier format lacked take their defaults."""
     return kind(**{each.name: keys[each.name] for each in fields(kind) if each.name in keys})
 
 

@@ -10,15 +10,17 @@ import signal
 import threading
 import time
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from spats_cli.store.disk import sync_file, sync_folders
+from spats_cli.store.disk import located, sync_file, sync_folders
 from spats_cli.store.journal import Journal, recover
 from spats_cli.store.manifest import NAME, Manifest
 from spats_cli.store.stored import JOURNAL, STAGING, Stored
 
 DISPLACED = "displaced"
+SYNCS_AT_ONCE = 4  # a file system can serve them with one flush of its log
 
 
 @contextmanager
@@ -53,11 +55,23 @@ class Staging:
         self.previous, self.folder, self.area = previous, previous.folder, previous.folder / STAGING
         self.outputs: dict[str, str] = {}
         self._new: list[str] = []
+        # A sync waits for the disk, so it is done in the background while the fits go on.
+        self._syncer = ThreadPoolExecutor(SYNCS_AT_ONCE)
+        self._syncs: list[Future[None]] = []
 
     def write(self, file: str, chunks: Iterable[str | bytes]) -> None:
-        self.outputs[file] = _write(self.area / file, chunks)
+        self.outputs[file] = _write(located(self.area, file), chunks)
         if self.outputs[file] != self.previous.manifest.outputs.get(file) or file in self.previous.damaged:
             self._new.append(file)
+            self._sync(file)
+
+    def _sync(self, file: str) -> None:
+        self._syncs.append(self._syncer.submit(sync_file, located(self.area, file)))
+
+    def _finish_syncs(self) -> None:
+        self._syncer.shutdown()
+        for sync in self._syncs:
+            sync.result()
 
     def keep(self, file: str) -> None:
         self.outputs[file] = self.previous.manifest.outputs[file]
@@ -68,9 +82,10 @@ class Staging:
         _write(self.area / draft, [journal.text()])
         for file in journal.install:
             # Before the commit, so that a file in a folder's place stops the run while the old results stand.
-            (self.folder / file).parent.mkdir(parents=True, exist_ok=True)
-        for file in (*journal.install, draft):
-            sync_file(self.area / file)
+            located(self.folder, file).parent.mkdir(parents=True, exist_ok=True)
+        for file in (NAME, draft):
+            self._sync(file)
+        self._finish_syncs()
         sync_folders(self.folder, [f"{STAGING}/{file}" for file in journal.install])
         with _signals_deferred():
             os.replace(self.area / draft, self.area / JOURNAL)

@@ -13,6 +13,7 @@ from spats_cli.common.tables import COLUMNS
 from spats_cli.store import csvtext
 from spats_cli.store.checksums import file_matches
 from spats_cli.store.csvtext import Record
+from spats_cli.store.disk import located
 from spats_cli.store.manifest import NAME, Manifest, read_manifest
 
 STAGING = ".spats-staging"
@@ -37,8 +38,8 @@ class Stored:
         return cls(folder, manifest, staged)
 
     def path(self, file: str) -> Path:
-        waiting = self.folder / STAGING / file
-        return waiting if self.staged and waiting.is_file() else self.folder / file
+        waiting = located(self.folder / STAGING, file)
+        return waiting if self.staged and waiting.is_file() else located(self.folder, file)
 
     @cached_property
     def damaged(self) -> set[str]:

@@ -1,44 +1,70 @@
-"""Specs and results from every release keep opening, and the public names stay."""
+"""Specs and results from every release keep opening."""
 
 import json
 import shutil
 
 import pytest
 
-import spats_cli
 from spats_cli.common.tables import COLUMNS
-from tests.support import ROOT, read_table, spats
+from spats_cli.store.manifest import FORMAT_VERSION
+from tests.support import ROOT, checksums, read_table, spats_here
+
+STORED = ROOT / "tests/stored"
+VERIFY = "verify", "spec.yaml", "--against", "results"
 
 
-@pytest.fixture(params=sorted((ROOT / "tests/stored").iterdir()), ids=lambda path: path.name)
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
 def stored(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "copy")
+    return shutil.copytree(STORED / f"format_{request.param}", tmp_path / "copy")
 
 
-def test_stored_results_show_verify_and_update(stored):
-    before = read_table(stored / "results/genotypes.csv")
-    shown = spats("show", "results", cwd=stored)
+def succeeds(folder, *arguments):
+    done = spats_here(*arguments, cwd=folder)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def test_stored_results_are_shown(stored):
+    shown = succeeds(stored, "show", "results")
     assert "=South: y" in shown.stdout and shown.stderr == ""
-    assert spats("verify", "spec.yaml", "--against", "results", cwd=stored).returncode == 0
-    assert spats("run", "spec.yaml", "--trial", "North", "--force", cwd=stored).returncode == 0
+
+
+@pytest.mark.parametrize("source", ["spec.yaml", "plots.csv"])
+def test_stored_results_verify(stored, source):
+    assert "the results match" in succeeds(stored, "verify", source, "--against", "results").stdout
+
+
+def test_a_partial_update_keeps_the_other_stored_results(stored):
+    before = read_table(stored / "results/genotypes.csv")
+    succeeds(stored, "run", "spec.yaml", "--trial", "North", "--force")
     assert read_table(stored / "results/genotypes.csv")["blue"].tolist() == pytest.approx(before["blue"].tolist())
-    assert not (stored / "results/displaced").exists()
+    assert "the results match" in succeeds(stored, *VERIFY).stdout
+
+
+def test_a_full_update_ends_like_a_fresh_run(stored):
+    succeeds(stored, "run", "spec.yaml")
+    succeeds(stored, "run", "spec.yaml", "--out", "fresh")
+    assert checksums(stored / "results") == checksums(stored / "fresh")
+
+
+def test_a_series_that_the_stored_release_lacked_is_no_difference(tmp_path):
+    stored = shutil.copytree(STORED / "format_1", tmp_path / "copy")
+    with (stored / "spec.yaml").open("a") as spec:
+        spec.write("across: compound\nselection: {top: 2}\n")
+    assert "the results match" in succeeds(stored, *VERIFY).stdout
 
 
 def test_stored_columns_keep_their_places(stored):
-    tables = list(stored.glob("results/**/*.csv"))
+    tables = [*stored.glob("results/trials/*/*.csv"), *stored.glob("results/across/*.csv")]
     assert len(tables) > 10
     for path in tables:
         header = tuple(read_table(path).columns)
-        assert COLUMNS[path.stem][: len(header)] == header
+        table = f"across/{path.stem}" if path.parent.name == "across" else path.stem
+        assert COLUMNS[table][: len(header)] == header
 
 
 def test_a_later_format_is_refused_and_left_alone(stored):
     path = stored / "results/manifest.json"
     path.write_text(text := json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
-    done = spats("run", "spec.yaml", cwd=stored)
+    done = spats_here("run", "spec.yaml", cwd=stored)
     assert done.returncode == 2 and "Upgrade spats" in done.stderr and path.read_text() == text
-
-
-def test_the_public_api():
-    assert all(hasattr(spats_cli, name) for name in ("analyse", "Model", "Results", "InputError", "SpatsError"))

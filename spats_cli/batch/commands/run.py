@@ -3,6 +3,7 @@
 import logging
 import shutil
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from spats_cli.batch.progress import Progress
 from spats_cli.batch.request import Request, announce
@@ -14,6 +15,9 @@ from spats_cli.store.checksums import matches
 from spats_cli.store.holding import CACHE, held
 from spats_cli.store.manifest import Manifest
 from spats_cli.store.stored import Stored
+
+if TYPE_CHECKING:
+    from spats_cli.spec.reader import SpecFile
 
 log = logging.getLogger("spats")
 
@@ -48,14 +52,26 @@ def _is_current(previous: Stored, request: Request, digest: str) -> bool:
         return False
 
 
+def _spec(request: Request, executor: Executor) -> "SpecFile | None":
+    """A trial that is new or changed brings a job for each trait."""
+    from spats_cli.spec.reader import read_spec
+
+    if not request.is_spec:
+        return None
+    source = read_spec(request.source)
+    executor.prepare(len(request.traits or source.spec.traits))
+    return source
+
+
 def _update(request: Request, previous: Stored, executor: Executor, progress: Progress, digest: str) -> Stored:
-    # Imported once a worker is starting, so that both load their libraries at the same time.
+    # Imported once workers are starting, so that all load their libraries at the same time.
+    source = _spec(request, executor)
     from spats_cli.batch.season import Season
     from spats_cli.batch.study import Study
     from spats_cli.batch.updates.whole_folder import Update
 
     cache = previous.folder / CACHE
-    season = Season.load(Study.load(request), cache)
+    season = Season.load(Study.load(request, source), cache)
     announce([], season.warnings)
     season.refuse_if_too_large()
     stored = Update(season, request, previous, progress).perform(executor, digest)

@@ -12,7 +12,7 @@ from spats_cli.batch.request import Request
 from spats_cli.batch.season import Season
 from spats_cli.batch.series_tasks import SeriesTask, series_name
 from spats_cli.batch.study import Study
-from spats_cli.batch.tasks import Outcome, settled
+from spats_cli.batch.tasks import Outcome, Task, settled
 from spats_cli.batch.workers.jobs import Executor
 from spats_cli.common.across_tables import ACROSS_TABLES
 from spats_cli.common.tables import STACKED, TRIAL_TABLES
@@ -53,7 +53,7 @@ class Verification:
         self.request, self.stored, self.rtol = request, stored, rtol
         source = None if request.is_spec else _stored_spec(request.source, stored.manifest)
         self.study = Study.load(request, source)
-        self.season = Season.load(self.study)
+        self.season = Season.load(self.study) if stored.manifest.could_have_series else Season(self.study)
         self.traits: set[Key] = set()  # those that were refitted
         self.series: set[Key] = set()
         self._of_trial = lru_cache(8)(self._read_trial)
@@ -66,7 +66,7 @@ class Verification:
         self._log_changed_files()
         yield from self._missing_files()
         progress.expect(len(self.study.wanted_keys()) + self.season.n_wanted())
-        tasks = chain(self.season.wanted_tasks(), self.study.wanted_tasks())
+        tasks: Iterator[SeriesTask | Task] = chain(self.season.wanted_tasks(), self.study.wanted_tasks())
         for job, result in executor.results((task.job() for task in tasks), progress.tell):
             compare = self._compare_series if isinstance(job.argument, SeriesTask) else self._compare_trait
             yield from dict.fromkeys(compare(*job.key, self._records(settled(job, result))))

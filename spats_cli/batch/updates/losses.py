@@ -1,41 +1,69 @@
-"""Plots that the stored run had and the data lack, as after an upload that was cut off."""
+"""Data that the stored run had and this one lacks, as after an upload that was cut off."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
+from spats_cli.batch.problems import NOTABLE_LOSS, n_scored
 from spats_cli.batch.study import Study
+from spats_cli.common.tables import FAILED, OK, Row
 from spats_cli.common.text import counted, listing
+from spats_cli.store.csvtext import Record
 from spats_cli.store.manifest import Trial
 from spats_cli.store.stored import Stored
 
 _ADVICE = "Check that the data are whole"
 
 
-def is_cut_off(study: Study, name: str, trial: Trial) -> bool:
-    """Whether a stored trial came from a file that cannot be read."""
+def lacks_a_file(study: Study, name: str, trial: Trial) -> bool:
+    """Whether a stored trial came from a file that cannot be read now."""
     unreadable = study.dataset.unreadable
     if trial.files:
         return any(file in unreadable for file in trial.files)
     return bool(unreadable) and name not in study.dataset.trials
 
 
-def _stored_plots(previous: Stored, name: str) -> int:
-    """Where the manifest has no count, the trial had at least the plots of its best scored trait."""
-    trial = previous.manifest.trials[name]
-    if trial.n_plots or trial.path("summary.csv") in previous.damaged:
-        return trial.n_plots
-    return max((int(row["n"] or 0) for row in previous.records("summary", name)), default=0)
-
-
-def losses(study: Study, previous: Stored, is_partial: bool) -> Iterator[str]:
+class Losses:
     """A change of the spec alone may drop plots on purpose, so only trials whose files changed are counted."""
-    changed = {file for file, known in previous.manifest.inputs.items() if study.inputs.get(file) != known}
-    gone, wanted = [], set(study.trials)
-    for name, trial in previous.manifest.trials.items():
-        if not changed.intersection(trial.files or changed) or is_cut_off(study, name, trial):
-            continue
-        if name not in study.dataset.trials:
-            gone.append(name)
-        elif name in wanted and (now := len(study.dataset.trials[name])) < (before := _stored_plots(previous, name)):
-            yield f"{name} has {counted(now, 'plot')}, fewer than the {before} of the stored run. {_ADVICE}"
-    if gone and not is_partial:
-        yield f"the data have no plots of {listing(gone)}, whose stored results are removed. {_ADVICE}"
+
+    def __init__(self, study: Study, previous: Stored) -> None:
+        self.study, self.previous = study, previous
+        self.thinned: dict[str, dict[str, str]] = defaultdict(dict)  # by trial and trait, in words
+
+    def compare(self, trial: str, trait: str, before: Record | None, now: Row) -> None:
+        """A file with a line for each value can lose a whole trait and no plot."""
+        if not before or before["status"] != OK or now["status"] == FAILED:
+            return
+        if n_scored(now) < (1 - NOTABLE_LOSS) * n_scored(before):
+            self.thinned[trial][trait] = f"{trait} ({n_scored(now)} of {n_scored(before)})"
+
+    def messages(self, is_partial: bool) -> Iterator[str]:
+        gone, wanted = [], set(self.study.trials)
+        for name, trial in self.previous.manifest.trials.items():
+            if self._has_same_files(trial) or lacks_a_file(self.study, name, trial):
+                continue
+            if name not in self.study.dataset.trials:
+                gone.append(name)
+            elif name in wanted and (loss := self._loss(name)):
+                yield f"{loss}. {_ADVICE}"
+        if gone and not is_partial:
+            yield f"the data have no plots of {listing(gone)}, whose stored results are removed. {_ADVICE}"
+
+    def _has_same_files(self, trial: Trial) -> bool:
+        return (trial.files or self.previous.manifest.inputs).items() <= self.study.inputs.items()
+
+    def _loss(self, name: str) -> str | None:
+        now, before = len(self.study.dataset.trials[name]), self._stored_records(name)
+        if now < before:
+            columns = self.study.spec.columns
+            noun = "record" if columns.time or columns.unit else "plot"
+            return f"{name} has {counted(now, noun)}, fewer than the {before} of the stored run"
+        if traits := self.thinned[name]:
+            return f"{name} has fewer scored plots than in the stored run: {listing(sorted(traits.values()))}"
+        return None
+
+    def _stored_records(self, name: str) -> int:
+        """Where the manifest has no count, the trial had at least the plots of its best scored trait."""
+        trial = self.previous.manifest.trials[name]
+        if trial.n_records or trial.path("summary.csv") in self.previous.damaged:
+            return trial.n_records
+        return max(map(n_scored, self.previous.records("summary", name)), default=0)

@@ -34,22 +34,16 @@ class TrialUpdate:
         self.trial = self.previous.manifest.trials.get(name, Trial(folder, {}))
         self.ledger = _ledger(self.previous, name, force)
         self.moved: dict[str, Plots] = {}
-        self.is_counted = False
 
     def needs_fit(self, task: Task, wanted: bool) -> bool:
         plots = task.plots
         needs_fit = self.ledger.needs_fit(plots.trait, task.entry(), wanted)
         if plots.trait in self.ledger.moved:
             self.moved[plots.trait] = plots
-        if wanted or needs_fit:
-            self._count(plots)
         return needs_fit
 
-    def _count(self, plots: Plots) -> None:
-        """A trial's traits may come from several files."""
-        files = self.trial.files if self.is_counted else []
-        self.trial = replace(self.trial, n_plots=len(plots), files=sorted({*files, *plots.file.levels}))
-        self.is_counted = True
+    def record_source(self, n_records: int, files: dict[str, str]) -> None:
+        self.trial = replace(self.trial, n_records=n_records, files=files)
 
     def write(self) -> Trial:
         self._write_images()

@@ -12,7 +12,7 @@ from spats_cli.batch.series_tasks import SeriesTask, series_name
 from spats_cli.batch.tasks import Outcome, settled
 from spats_cli.batch.updates.across import AcrossUpdate
 from spats_cli.batch.updates.commit import commit, describe
-from spats_cli.batch.updates.losses import is_cut_off, losses
+from spats_cli.batch.updates.losses import Losses, lacks_a_file
 from spats_cli.batch.updates.one_trial import TrialUpdate
 from spats_cli.batch.workers.jobs import Executor, Job
 from spats_cli.common.text import counted, listing, natural
@@ -33,7 +33,9 @@ class Update:
         self.previous, self.progress = previous, progress
         self.staging, self.escape = Staging(previous), season.study.spec.output.escape_formulas
         self.across = AcrossUpdate(self.staging, request.force, self.escape)
-        self.cut_off = [name for name, trial in previous.manifest.trials.items() if is_cut_off(self.study, name, trial)]
+        self.losses = Losses(self.study, previous)
+        stored_trials = previous.manifest.trials.items()
+        self.unread = [name for name, trial in stored_trials if lacks_a_file(self.study, name, trial)]
         self.open: dict[str, TrialUpdate] = {}
         self.written: dict[str, Trial] = {}
         self.failures: list[str] = []
@@ -50,7 +52,7 @@ class Update:
         manifest = replace(
             describe(self.season, digest),
             failures=[*self._unreadable_files(), *sorted(self.failures)],
-            losses=list(losses(self.study, self.previous, self.request.is_partial)),
+            losses=list(self.losses.messages(self.request.is_partial)),
             trials={name: self.written[name] for name in sorted(self.written, key=natural)},
             series=self.across.write(),
         )
@@ -61,7 +63,7 @@ class Update:
 
     def _series_jobs(self) -> Iterator[Job]:
         ledger = self.across.ledger
-        lacking_trials = [key for key, entry in ledger.old.items() if not set(entry.trials).isdisjoint(self.cut_off)]
+        lacking_trials = [key for key, entry in ledger.old.items() if not set(entry.trials).isdisjoint(self.unread)]
         for task in self.season.tasks():
             if task.key in lacking_trials and ledger.keep_stale(task.key):
                 continue
@@ -77,7 +79,7 @@ class Update:
 
     def _trial_jobs(self) -> Iterator[Job]:
         old = self.previous.manifest.trials
-        kept = old if self.request.is_partial else self.cut_off
+        kept = old if self.request.is_partial else self.unread
         names = list(dict.fromkeys([*self.study.largest_first(), *kept]))
         folders = file_names(names, {name: trial.folder for name, trial in old.items()})
         for name in names:
@@ -87,18 +89,26 @@ class Update:
             yield from jobs
 
     def _plan_trial(self, update: TrialUpdate) -> list[Job]:
-        name, jobs = update.name, []
         # What is left of a trial whose other file cannot be read would pass for the whole.
-        stands_as_it_was = name in self.cut_off and update.ledger.summaries
-        for task in self.study.tasks(name) if name in self.study.dataset.trials and not stands_as_it_was else ():
+        stands_as_it_was = update.name in self.unread and update.ledger.summaries
+        is_in_data = update.name in self.study.dataset.trials
+        jobs = self._plan_traits(update) if is_in_data and not stands_as_it_was else []
+        if self.request.is_partial or stands_as_it_was:
+            update.ledger.keep_the_rest()
+        return jobs
+
+    def _plan_traits(self, update: TrialUpdate) -> list[Job]:
+        name, dataset, jobs = update.name, self.study.dataset, []
+        if self.study.wanted_traits(name):
+            files = {file: self.study.inputs[file] for file in dataset.files_of(name)}
+            update.record_source(len(dataset.trials[name]), files)
+        for task in self.study.tasks(name):
             wanted = self.study.wants(*task.key)
             if update.needs_fit(task, wanted):
                 jobs.append(task.job())
             elif wanted:
                 self.reused += 1
                 self.progress.advance()
-        if self.request.is_partial or stands_as_it_was:
-            update.ledger.keep_the_rest()
         return jobs
 
     def _add_series(self, group: str, trait: str, outcome: Outcome) -> None:
@@ -111,6 +121,7 @@ class Update:
     def _add_trait(self, trial: str, trait: str, outcome: Outcome) -> None:
         ledger = self.open[trial].ledger
         ledger.add(trait, outcome)
+        self.losses.compare(trial, trait, ledger.summaries.get(trait), outcome.summary)
         self._report(f"{trial}, {trait}", outcome, is_kept=trait in ledger.stale)
         self.fitted += 1
         self._write_if_done(trial)
@@ -133,7 +144,7 @@ class Update:
     def _unreadable_files(self) -> Iterator[str]:
         old = self.previous.manifest.trials
         for file, message in self.study.dataset.unreadable.items():
-            kept = [name for name in self.cut_off if name in self.written and file in (old[name].files or [file])]
+            kept = [name for name in self.unread if name in self.written and file in (old[name].files or [file])]
             yield f"{message.rstrip('.')}. {STANDS}: {listing(kept)}" if kept else message
 
     def _log_counts(self) -> None:

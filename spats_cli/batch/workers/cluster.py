@@ -22,6 +22,8 @@ except ImportError:
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 2
+JOBS_PER_WORKER = 3  # so that a worker has its next job at hand while a result travels
+KILLED = Lost("every worker that took this fit died, perhaps for lack of memory. Give workers more")
 SAME_INSTALL = "Install the same spats, with its 'cluster' extra, in the same Python on every machine."
 log = logging.getLogger("spats")
 _one_at_a_time = threading.Lock()  # the BLAS thread limit and matplotlib are per process
@@ -55,11 +57,17 @@ def _check_versions(client: Any) -> None:
 
 
 class Cluster:
-    """Dask itself gives a lost worker's job to another. One that kills several workers fails alone."""
+    """Dask gives a lost worker's jobs to another, and gives up on all that were there when several workers died.
+
+    Only one of those is to blame. So each is run again at the end, with no other job beside it.
+    """
 
     def __init__(self, client: Any, wait: float) -> None:
         self.client, self.wait = client, wait
         self.alone_since: float | None = None
+
+    def prepare(self, n_jobs: int) -> None:
+        """Its workers are started by others."""
 
     def _slots(self) -> int:
         if self.client.status != "running":
@@ -75,20 +83,31 @@ class Cluster:
         return 1
 
     def results(self, jobs: Iterator[Job], listener: Listener) -> Iterator[tuple[Job, Any]]:
-        running: dict[Any, Job] = {}
+        """A job's steps are not heard across the network."""
+        suspects = []
         try:
-            while True:
-                for job in islice(jobs, max(3 * self._slots() - len(running), 0)):
-                    payload = pickle.dumps(job)
-                    running[self.client.submit(run_remotely, program(), payload, pure=False, priority=job.memory)] = job
-                if not running:
-                    return
-                with suppress(TimeoutError):
-                    distributed.wait(list(running), POLL_SECONDS, "FIRST_COMPLETED")
-                for future in [future for future in running if future.done() and future.status != "lost"]:
-                    yield running.pop(future), self._result(future)
+            for job, result in self._together(jobs):
+                if result is KILLED:
+                    suspects.append(job)
+                else:
+                    yield job, result
+            for job in suspects:
+                yield from self._together(iter([job]))
         except (CancelledError, OSError):
             raise InputError("the connection to the scheduler was lost. Check that it runs, and try again.") from None
+
+    def _together(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
+        running: dict[Any, Job] = {}
+        while True:
+            for job in islice(jobs, max(JOBS_PER_WORKER * self._slots() - len(running), 0)):
+                payload = pickle.dumps(job)
+                running[self.client.submit(run_remotely, program(), payload, pure=False, priority=job.memory)] = job
+            if not running:
+                return
+            with suppress(TimeoutError):
+                distributed.wait(list(running), POLL_SECONDS, "FIRST_COMPLETED")
+            for future in [future for future in running if future.done() and future.status != "lost"]:
+                yield running.pop(future), self._result(future)
 
     def _result(self, future: Any) -> Any:
         while True:
@@ -97,7 +116,7 @@ class Cluster:
             except TimeoutError:
                 self._slots()  # its worker died with the result, and it is being computed again
             except distributed.KilledWorker:
-                return Lost("every worker that took this fit died, perhaps for lack of memory. Give workers more")
+                return KILLED
             except (ImportError, AttributeError) as error:
                 raise InputError(f"a worker cannot run spats ({error}). {SAME_INSTALL}") from None
 
@@ -108,7 +127,7 @@ def connected(address: str, wait: float) -> Iterator[Cluster]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="distributed")
         try:
-            client = distributed.Client(address, timeout=min(CONNECT_SECONDS, wait))
+            client = distributed.Client(address, timeout=CONNECT_SECONDS)
         except (OSError, ValueError, RuntimeError, TypeError) as error:
             remedy = "Start it with 'dask scheduler', and give its address as tcp://HOST:PORT."
             raise InputError(f"no Dask scheduler answers at {address} ({error}). {remedy}") from None

@@ -26,7 +26,6 @@ class Job:
     function: Callable[[Any], Any]
     argument: Any
     memory: int = 0  # an estimate, in bytes
-    is_long: bool = False
 
     def run(self, listener: Listener) -> Any:
         """In a worker."""
@@ -35,6 +34,9 @@ class Job:
 
 
 class Executor(Protocol):
+    def prepare(self, n_jobs: int) -> None:
+        """A hint that so many jobs are likely, while there is still time to start workers for them."""
+
     def results(self, jobs: Iterator[Job], listener: Listener) -> Iterator[tuple[Job, Any]]:
         """Results as they come. Jobs are drawn only as workers fall free, so few are in memory at once."""
 

@@ -3,6 +3,7 @@
 The standard pools fail every pending job when one worker dies. Here each worker has a pipe of its own.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -33,11 +34,19 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
+def _load_libraries() -> None:
+    """While the parent reads the data. They are never garbage, so the collector is kept away from them."""
+    gc.disable()
+    import spats_cli.inference.analysis  # noqa: F401
+
+    gc.freeze()
+    gc.enable()
+
+
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    import spats_cli.inference.analysis  # noqa: F401  (loads while the parent reads the data)
-
+    _load_libraries()
     with suppress(EOFError, OSError):
         pipe.send(None)
         while True:
@@ -83,13 +92,17 @@ class Pool:
         if "MPLCONFIGDIR" not in os.environ and not os.access(os.path.expanduser("~"), os.W_OK):
             with suppress(OSError):
                 os.environ["MPLCONFIGDIR"] = self.cleanup.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
-        self._add_worker()
+        self.prepare(1)
         return self
 
     def __exit__(self, *_: object) -> None:
         for worker in self.workers:
             worker.stop()
         self.cleanup.close()
+
+    def prepare(self, n_jobs: int) -> None:
+        while len(self.workers) < min(self.size, n_jobs):
+            self._add_worker()
 
     def _add_worker(self) -> None:
         try:
@@ -118,8 +131,7 @@ class Pool:
                 with suppress(OSError):  # it died while idle, which the next wait finds
                     worker.pipe.send(waiting[0])
                     worker.job = waiting.popleft()
-        while len(self.workers) < min(self.size, len(waiting) + sum(bool(worker.job) for worker in self.workers)):
-            self._add_worker()
+        self.prepare(len(waiting) + sum(bool(worker.job) for worker in self.workers))
 
     def _collect(self, listener: Listener) -> list[tuple[Job, Any]]:
         finished, heard = [], wait([worker.pipe for worker in self.workers])

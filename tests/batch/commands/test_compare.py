@@ -5,12 +5,12 @@ from tests.dense import Dense, surface
 from tests.support import field, read_table
 
 
-def test_candidates_share_their_fixed_effects_and_plots(project):
-    project.plots = field(1).assign(site="A")
-    project.plots.loc[7, "row"] = None
-    project.save(traits=["y"], model={"random": []})
-    assert "ΔAIC" in project.spats("compare", "spec.yaml", "--out", "table.csv").stdout
-    table = read_table(project.folder / "table.csv").set_index("candidate")
+def test_candidates_share_their_fixed_effects_and_plots(quick):
+    quick.plots = field(1).assign(site="A")
+    quick.plots.loc[7, "row"] = None
+    quick.save(traits=["y"], model={"random": []})
+    assert "ΔAIC" in quick.spats("compare", "spec.yaml", "--out", "table.csv").stdout
+    table = read_table(quick.folder / "table.csv").set_index("candidate")
     assert table.index.tolist() == ["none", "additive", "psanova", "sap", "ar1"]
     assert table["n_parameters"].tolist() == [2, 4, 7, 4, 5]
     assert (table["aic"] - table["deviance"]).tolist() == pytest.approx(2 * table["n_parameters"])
@@ -18,7 +18,7 @@ def test_candidates_share_their_fixed_effects_and_plots(project):
     assert table["delta_aic"]["none"] > 10 and table["mean_sed"].idxmax() == "none"
 
     # The model without a surface is given the surface's polynomial, and loses the plot that has no position.
-    plots = project.plots.dropna()
+    plots = quick.plots.dropna()
     dense = Dense(plots, {"spatial": {"type": "none"}, "random": []}, "random")
     dense.x = surface(dense.row, dense.col, "psanova", (10, 12))[0]
     assert table["deviance"]["none"] == pytest.approx(
@@ -26,15 +26,15 @@ def test_candidates_share_their_fixed_effects_and_plots(project):
     )
 
 
-def test_other_fixed_effects_are_refused(project):
-    project.save(compare={"blocked": {"fixed": ["rep"]}})
+def test_other_fixed_effects_are_refused(quick):
+    quick.save(compare={"blocked": {"fixed": ["rep"]}})
     assert (
-        "compare.blocked.fixed: REML likelihoods compare only" in project.spats("compare", "spec.yaml", status=2).stderr
+        "compare.blocked.fixed: REML likelihoods compare only" in quick.spats("compare", "spec.yaml", status=2).stderr
     )
 
 
-def test_counts_have_no_aic(project):
-    project.save(traits=["count"], model={"family": "poisson"}, compare={"a": {"spatial": "none"}, "b": {"random": []}})
-    assert "no AIC" in project.spats("compare", "spec.yaml", "--out", "table.csv").stderr
-    table = read_table(project.folder / "table.csv")
+def test_counts_have_no_aic(quick):
+    quick.save(traits=["count"], model={"family": "poisson"}, compare={"a": {"spatial": "none"}, "b": {"random": []}})
+    assert "no AIC" in quick.spats("compare", "spec.yaml", "--out", "table.csv").stderr
+    table = read_table(quick.folder / "table.csv")
     assert table["aic"].isna().all() and np.isfinite(table["residual_variance"]).all()
