@@ -121,14 +121,14 @@ class Source:
 
     @cached_property
     def delimiter(self) -> str:
-        """The first that most lines hold. Titles may lack it, and the lines of a triangle differ in length."""
+        """The one that most lines hold. Titles may lack it, and the lines of a triangle differ in length."""
         head = [text[:10_000] for _, text in islice(self._table_lines(), SNIFFED_LINES)]
         if head and (declared := _DECLARED.fullmatch(head[0])):
             return declared[1]
         head = [_QUOTED.sub("x", text).strip(" ") for text in head]
         holding = Counter(delimiter for text in head for delimiter in DELIMITERS if delimiter in text)
-        usual = [delimiter for delimiter in DELIMITERS if holding[delimiter] > len(head) / 2]
-        return usual[0] if usual else max(DELIMITERS, key=holding.__getitem__)
+        usual = [delimiter for delimiter in DELIMITERS if holding[delimiter] > len(head) / 2 and delimiter not in " |"]
+        return max(usual or DELIMITERS, key=holding.__getitem__)
 
     def _cells(self, number: int, text: str, most: int) -> list[str]:
         is_spaced = self.delimiter == " "

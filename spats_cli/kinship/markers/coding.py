@@ -15,7 +15,7 @@ from spats_cli.loader.sheet import clean
 from spats_cli.spec.kinship import Kinship
 
 # What genotyping services write where they made no call. The words are those of KASP and Illumina reports.
-_NO_CALL = "? ?? -- --- n nn u x nc nd nocall no_call uncallable unused failed fail bad dupe empty ntc over short"
+_NO_CALL = "? ?? -- --- n nn u nc nd nocall no_call uncallable unused failed fail bad dupe empty ntc over short"
 
 
 def missing_calls(kinship: Kinship) -> MissingCodes:

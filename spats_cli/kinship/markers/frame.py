@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from spats_cli.kinship.cells import MissingCodes, number
-from spats_cli.kinship.markers.headings import is_heading
+from spats_cli.kinship.markers.headings import describes_markers, is_heading
 from spats_cli.kinship.markers.letters import is_letter_call
 from spats_cli.kinship.markers.orientation import NAMES_WITHIN, Orientation
 from spats_cli.kinship.names import Roster
@@ -113,7 +113,8 @@ class Framer:
 
     def _with_genotypes_in_rows(self, name_column: int) -> Frame:
         rows, columns = range(len(self.head)), range(name_column + 1, self.width)
-        likeness = Likeness(self._cells(rows[len(rows) // 2 :], columns[len(columns) // 2 :]), self.missing)
+        middle = columns[len(columns) // 3 : len(columns) - len(columns) // 3]
+        likeness = Likeness(self._cells(rows[len(rows) // 2 :], middle), self.missing)
         names = [cells[name_column] if name_column < len(cells) else "" for _, cells in self.head]
 
         def is_above_calls(row: int) -> bool:
@@ -129,6 +130,7 @@ class Framer:
         untested = _run(rows[:NAMES_WITHIN], lambda row: names[row] not in self.roster.names or row == 0)
         start = _after_last([is_above_calls(row) for row in untested])
         wide = [row for row in range(start) if sum(map(bool, self.head[row][1])) > len(columns) / 2]
+        wide.sort(key=lambda row: describes_markers(names[row]))  # the map may stand above the markers' names
         header = _names_of_columns(self.head[wide[0]][1], self.width) if wide else [""] * self.width
         rows = rows[start:]
         notes = {*_run(columns[:NAMES_WITHIN], is_note), *_run(columns[:-NAMES_WITHIN:-1], is_note)}

@@ -24,15 +24,26 @@ _OF_SAMPLES = set(
     """fid pat mat sex phenotype family fam population pop subpopulation group generation cross mother father sire dam
     plate well pgm""".split()  # noqa: SIM905
 )
-_EITHER = {"", "id", "name", "names", "index"}
+_EITHER = {"id", "name", "names", "index"}
 _ANY = MARKER | SAMPLE | _OF_MARKERS | _OF_SAMPLES | _EITHER
+# A sample's name may have such a word by chance, so these only raise a doubt.
+_DOUBTFUL = re.compile(
+    r"(?<![a-z])(chr|chrom|chromosome|position|alleles?|snp"
+    r"|mean|average|total|sum|freq|frequency|missing|maf|rate)(?![a-z])",
+    re.I,
+)
 _PANDAS_INDEX = re.compile(r"Unnamed: \d+")
 
 
 def is_heading(name: str) -> bool:
     """Whether it names something other than a marker or a sample."""
-    return bare(name) in _ANY or bool(_PANDAS_INDEX.fullmatch(name))
+    return name in ("", "#") or bare(name) in _ANY or bool(_PANDAS_INDEX.fullmatch(name))
 
 
 def describes_markers(name: str) -> bool:
     return bare(name) in _OF_MARKERS
+
+
+def may_be_no_sample(name: str) -> bool:
+    """Whether it reads like a column of the map, or a line of summaries."""
+    return bool(_DOUBTFUL.search(name))

@@ -51,29 +51,41 @@ class Alphabet:
 
 def _alphabet(counts: Counter[str], findings: Findings) -> Alphabet:
     """B and H are a parent and a heterozygote in a cross, but three bases each to IUPAC."""
-    letters = sorted(text for text, count in counts.items() if count and len(text) == 1 and text not in "H0")
+    letters = sorted(text for text, count in counts.items() if count and len(text) == 1 and text not in "HX0")
     if len(letters) == 2 and "".join(letters).isalpha() and not set(letters) & TWO_BASES.keys():
         # Each parent of a cross may have its own initial, as B and D.
         first, second = letters
-        return Alphabet(f"calls {first}/H/{second}", {first: (first,), second: (second,), "H": HETEROZYGOTE}, "")
+        return Alphabet(f"calls {first}/H/{second}", {first: (first,), second: (second,), "H": HETEROZYGOTE}, "X")
     n_bases = counts["G"] + counts["T"]
     if counts["B"] > n_bases or (counts["H"] and not n_bases):
         # In R/qtl and MapMaker, C is 'not A' and D is 'not B'.
-        return Alphabet("calls A/H/B", {"A": ("A",), "B": ("B",), "H": HETEROZYGOTE}, "CD")
+        return Alphabet("calls A/H/B", {"A": ("A",), "B": ("B",), "H": HETEROZYGOTE}, "CDX")
     calls: dict[str, Call] = {base: (base,) for base in "ACGT+"}
     calls |= {letter: tuple(bases) for letter, bases in TWO_BASES.items()}
     calls |= {"0": ("+", GAP)} if counts["+"] else {}  # TASSEL's heterozygous insertion
     if counts["H"] and not any(counts[letter] for letter in TWO_BASES):
         findings.warn("H was read as a heterozygote. If it is IUPAC's 'not G', add it to kinship.missing")
-        return Alphabet("calls as alleles", calls | {"H": HETEROZYGOTE}, "BDV")
-    return Alphabet("calls as alleles", calls, "BDHV")
+        return Alphabet("calls as alleles", calls | {"H": HETEROZYGOTE}, "BDVX")
+    return Alphabet("calls as alleles", calls, "BDHVX")
 
 
-def _without_zeros(calls: list[Call], grid: Grid) -> list[Call]:
-    """0 is the reference allele among numbered alleles, and no allele among letters."""
+def _is_zero_a_gap(calls: list[Call], grid: Grid) -> bool:
+    """Among numbered alleles, 0 is VCF's reference, unless it is never heterozygous and rarer than two others."""
+    if any("0" in call and len(set(call)) > 1 for call in calls):
+        return False
+    totals: Counter[str] = Counter()
+    for call, count in zip(calls, grid.counts.tolist(), strict=True):
+        totals.update(dict.fromkeys(call, count))
+    return totals["0"] > 0 and sum(total > totals["0"] for total in totals.values()) >= 2
+
+
+def _without_zeros(calls: list[Call], grid: Grid, findings: Findings) -> list[Call]:
+    """Among letters, 0 is no allele."""
     is_lettered = [bool(call) and not call[0].isdigit() for call in calls]
-    if grid.counts[is_lettered].sum() == 0:
-        return calls
+    if not grid.counts[is_lettered].any():
+        if not _is_zero_a_gap(calls, grid):
+            return calls
+        findings.warn("the allele 0 was read as a missing call. Add its calls to kinship.missing to confirm that")
     return [NO_CALL if "0" in call else call for call in calls]
 
 
@@ -118,5 +130,5 @@ def letter_coding(grid: Grid, is_missing: Sequence[bool], kinship: Kinship, find
         calls.append(call)
     if vague:
         _warn_of_vague(grid, vague, findings)
-    calls = _without_zeros(calls, grid)
+    calls = _without_zeros(calls, grid, findings)
     return allele_coding(calls, kinship.ploidy or usual_ploidy(grid, calls), alphabet.description)

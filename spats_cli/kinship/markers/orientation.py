@@ -24,14 +24,14 @@ class Orientation:
     names_at: int  # the column of the names, or their line's index in the head
 
 
-def _could_be_names(cells: Sequence[str]) -> bool:
+def _could_be_names(cells: Sequence[str], roster: Roster) -> bool:
     """Names differ from each other. Calls do not, unless they are fractions."""
-    return sum(not _FRACTION.fullmatch(cell) for cell in set(cells)) > len(cells) / 2
+    return sum(cell in roster.names or not _FRACTION.fullmatch(cell) for cell in set(cells)) > len(cells) / 2
 
 
 def _best_line(head: Sequence[Line], roster: Roster) -> tuple[int, float]:
     lines = [cells for _, cells in head[:NAMES_WITHIN]]
-    evidence = [roster.evidence(cells) if _could_be_names(cells) else 0 for cells in lines]
+    evidence = [roster.evidence(cells) if _could_be_names(cells, roster) else 0 for cells in lines]
     return evidence.index(max(evidence)), max(evidence)
 
 
@@ -39,7 +39,8 @@ def _best_column(source: Source, head: Sequence[Line], roster: Roster) -> tuple[
     """The whole file is searched, since untested genotypes may fill its head."""
     body = [cells for _, cells in head[len(head) // 2 :]]
     width = min(max(map(len, body)), NAMES_WITHIN)
-    columns = [c for c in range(width) if c == 0 or _could_be_names([cells[c] for cells in body if c < len(cells)])]
+    down = [[cells[column] for cells in body if column < len(cells)] for column in range(width)]
+    columns = [column for column in range(width) if column == 0 or _could_be_names(down[column], roster)]
     found = defaultdict(set)
     for _, cells in source.rows(most=columns[-1] + 1):
         for column in columns:

@@ -8,7 +8,9 @@ from spats_cli.kinship.markers import dart
 from spats_cli.kinship.markers.coding import coding_of, missing_calls, panel_of
 from spats_cli.kinship.markers.frame import Frame, Framer
 from spats_cli.kinship.markers.grid import Grid, GridWriter
+from spats_cli.kinship.markers.headings import may_be_no_sample
 from spats_cli.kinship.markers.orientation import find_orientation
+from spats_cli.kinship.markers.pairs import PairedCalls, are_paired
 from spats_cli.kinship.markers.panel import Panel
 from spats_cli.kinship.names import Roster
 from spats_cli.kinship.source import Source, place
@@ -20,7 +22,7 @@ def _body(source: Source, frame: Frame) -> Iterator[Line]:
     """The lines of calls. One of another length has lost or gained a cell, and all after it would be misread."""
     width = len(frame.header)
     for line, cells in source.rows():
-        if line < frame.first_line:
+        if line < frame.first_line or cells == frame.header:
             continue
         if len(cells) < width or any(cell.strip() for cell in cells[width:]):
             problem = f"has {len(cells)} cells, where other lines have {width}"
@@ -34,20 +36,25 @@ def _calls(cells: list[str], columns: Sequence[int]) -> list[str]:
 
 
 def _with_genotypes_in_rows(
-    source: Source, frame: Frame, framer: Framer, name_column: int
+    source: Source, frame: Frame, framer: Framer, name_column: int, findings: Findings
 ) -> tuple[Grid, list[str], list[str]]:
-    writer, samples = GridWriter(source), []
+    pairs = PairedCalls(framer.missing) if are_paired(_calls(frame.header, frame.columns)) else None
+    writer, samples, aside = GridWriter(source), [], []
     for line, cells in _body(source, frame):
-        name = clean(cells[name_column])
+        name, calls = clean(cells[name_column]), _calls(cells, frame.columns)
         if not name:
             raise source.error(place(line, name_column), "the genotype has no name. Give it one, or remove the line.")
-        if not framer.is_aside(name):
-            writer.add(line, _calls(cells, frame.columns))
+        if framer.is_aside(name):
+            aside.append(name)
+        else:
+            writer.add(line, calls if pairs is None else pairs.joined(calls))
             samples.append(name)
-    codes, lines = writer.codes().T, writer.lines
-    grid = Grid(
-        source, list(writer.vocabulary), codes, lambda marker, sample: place(lines[sample], frame.columns[marker])
-    )
+    if aside:
+        findings.tell(f"lines without calls: {listing(aside, 12)}")
+    if pairs is not None:
+        findings.tell("each marker has two columns, one for each allele")
+    codes, lines, columns = writer.codes().T, writer.lines, frame.columns[:: 1 if pairs is None else 2]
+    grid = Grid(source, list(writer.vocabulary), codes, lambda marker, sample: place(lines[sample], columns[marker]))
     return grid, samples, [f"line {line}" for line in lines]
 
 
@@ -77,6 +84,13 @@ def _tell_what_was_passed_over(frame: Frame, is_dart: bool, findings: Findings) 
         )
 
 
+def _warn_of_doubtful_samples(samples: Sequence[str], roster: Roster, findings: Findings) -> None:
+    """A map or a summary whose values could be calls would shift every frequency."""
+    doubtful = [f"'{name[:40]}'" for name in samples if may_be_no_sample(name) and not roster.resembling(name)]
+    if 0 < len(doubtful) < len(samples) / 2:
+        findings.warn(f"read as genotypes: {listing(doubtful)}. If these hold no calls, list them in kinship.ignore")
+
+
 def read_table(source: Source, head: Sequence[Line], kinship: Kinship, roster: Roster, findings: Findings) -> Panel:
     orientation = find_orientation(source, head, roster, kinship.genotypes_in)
     framer = Framer(head, roster, missing_calls(kinship), kinship.ignore)
@@ -85,13 +99,14 @@ def read_table(source: Source, head: Sequence[Line], kinship: Kinship, roster: R
         raise source.error(f"line {head[-1][0]}", "no column holds calls. Check that this is a file of markers.")
     if orientation.genotypes_in_rows:
         form = "genotypes in rows"
-        grid, samples, places = _with_genotypes_in_rows(source, frame, framer, orientation.names_at)
+        grid, samples, places = _with_genotypes_in_rows(source, frame, framer, orientation.names_at, findings)
     else:
         form = "genotypes in columns"
         grid, samples, places = _with_genotypes_in_columns(source, frame, framer, head[orientation.names_at][0])
 
     is_dart = dart.is_report(head) and not orientation.genotypes_in_rows
     _tell_what_was_passed_over(frame, is_dart, findings)
+    _warn_of_doubtful_samples(samples, roster, findings)
     if is_dart and not kinship.coding:
         grid, calls = dart.interpret(grid, head, frame, findings)
         kinship = kinship.model_copy(update={"coding": calls})

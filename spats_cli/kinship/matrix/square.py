@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from spats_cli.common.arrays import Floats
-from spats_cli.kinship.cells import numbers
+from spats_cli.kinship.cells import number, numbers
 from spats_cli.kinship.matrix.entries import Matrix, entries_of, require_room
 from spats_cli.kinship.names import squeezed_key, undecorated
 from spats_cli.kinship.source import Source, place
@@ -29,24 +29,33 @@ def _lines(source: Source) -> Iterator[Line]:
     return ((line, cells) for line, cells in lines if len(cells) > 1)
 
 
+def _is_a_row(first: Sequence[str], labels: Sequence[str]) -> bool:
+    """And not a header. Names may be numbers, but then they differ, and are whole or stand before the rows too."""
+    corner, *cells = first
+    values = numbers(cells)
+    if not np.isfinite(values).all():
+        return False
+    if len(cells) < 2 or len(set(cells)) < len(cells):
+        return True
+    return bool((values % 1).any()) and (number(corner) is not None or not set(cells) <= set(labels))
+
+
 def _shape(source: Source) -> tuple[list[str], int, int]:
     """The header if there is one, the number of genotypes, and the number of columns before the entries."""
     lines = _lines(source)
     first_line, first = next(lines, (1, []))
     labels, width = [], 0
     for line, cells in lines:
-        labels.append([clean(cell) for cell in cells[:2]])
+        labels.append(clean(cells[0]))
         width = max(width, len(cells))
         require_room(source, line, len(labels))
     if not labels:
         raise source.error("", "holds no matrix. Export it again, with commas or tabs between the cells.")
 
     header = [clean(cell) for cell in first]
-    # Names may be numbers, but then they are whole ones that differ, and the entries of a row are not.
-    values = numbers(header[1:])
-    is_row = np.isfinite(values).all() and (len(values) < 2 or (values % 1).any() or len(set(values)) < len(values))
-    count = len(labels) + bool(is_row)
-    n_labels = max(width, len(first) * bool(is_row)) - count
+    is_row = _is_a_row(header, labels)
+    count = len(labels) + is_row
+    n_labels = max(width, len(first) if is_row else 0) - count
     if not (1 if is_row else 0) <= n_labels <= 2:
         problem = f"there are {count:,} lines of up to {width:,} cells"
         remedy = "Add the genotypes' names to its rows and columns." if n_labels == 0 else _NOT_SQUARE
@@ -73,10 +82,10 @@ def _column_order(source: Source, line: int, header: Sequence[str], names: Seque
 
 def _require_distinct(source: Source, names: Sequence[str], lines: Sequence[int]) -> None:
     first: dict[str, int] = {}
-    for number, (name, line) in enumerate(zip(names, lines, strict=True)):
+    for row, (name, line) in enumerate(zip(names, lines, strict=True)):
         if not name:
             raise source.error(f"line {line}", "the genotype has no name. Give it one.")
-        if first.setdefault(name, number) != number:
+        if first.setdefault(name, row) != row:
             problem = f"'{name}' is also on line {lines[first[name]]}"
             raise source.error(f"line {line}", f"{problem}. Keep one row and column, or give them different names.")
 
@@ -100,7 +109,7 @@ def read_square(source: Source) -> Matrix:
         lines.append(line)
 
     # R numbers the rows of a data frame whose names are only in its header.
-    is_numbered = labels in ([str(number + start) for number in range(count)] for start in (0, 1))
+    is_numbered = labels in ([str(row + start) for row in range(count)] for start in (0, 1))
     names = header if header and (not n_labels or (is_numbered and set(labels) != set(header))) else labels
     _require_distinct(source, names, lines)
     order = _column_order(source, header_line, header or names, names)

@@ -83,6 +83,15 @@ def illumina(calls):
     return "[Header]\nGSGT Version\t2.0.4\nNum SNPs\t80\n[Data]\n" + table.to_csv(sep="\t")
 
 
+def two_columns(calls, first, second):
+    """The headings are patterns for a marker's name."""
+    cells = bases(calls, str, "00")
+    halves = [
+        (pattern.format(marker), cells[marker].str[i]) for marker in cells for i, pattern in enumerate((first, second))
+    ]
+    return pd.concat([half.rename(name) for name, half in halves], axis=1).to_csv()
+
+
 def dart(cells, **columns):
     table = with_map(cells, **columns, SnpPosition=31, CallRate=0.95, RepAvg=1).rename_axis("AlleleID")
     plates = ",".join(["*"] * (table.shape[1] + 1 - len(cells)) + ["plate1"] * len(cells))

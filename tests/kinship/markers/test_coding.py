@@ -74,9 +74,10 @@ def test_a_rare_dominant_call_is_missing_with_a_warning(read):
     assert "line 9, column 5: the calls C leave the dosage open" in warned(reading)
 
 
-def test_a_common_letter_is_not_dropped_as_dominant(read):
+@pytest.mark.parametrize("words", ["A B C", "A X B"])
+def test_a_common_letter_is_not_dropped_as_dominant(read, words):
     with pytest.raises(InputError, match="too common to drop"):
-        read(spelled(CALLS, "A B C").to_csv())
+        read(spelled(CALLS, words).to_csv())
 
 
 def test_a_marker_with_three_alleles_counts_each_by_half(read):
@@ -90,3 +91,15 @@ def test_a_marker_with_three_alleles_counts_each_by_half(read):
 def test_a_vcf_s_dosages_can_be_chosen_over_its_calls(read):
     text = forms.vcf(spelled(CALLS, "0/0:0 0/0:1 0/1:2", "./.:."), "GT:DS")
     assert_gives(read(text, vcf_field="DS"), K)
+
+
+@pytest.mark.parametrize("words", ["1/1 1/2 2/2", "120/120 120/124 124/124"])
+def test_zero_among_numbered_alleles_is_missing_with_a_warning(read, words):
+    reading = read(spelled(CALLS, words, "0/0").to_csv())
+    assert_gives(reading, K)
+    assert "the allele 0 was read as a missing call" in warned(reading)
+
+
+def test_zero_is_an_allele_of_inbred_lines(read):
+    calls = dosages(ploidy=1)
+    assert_gives(read(spelled(calls, "0/0 1/1").to_csv()), vanraden(2 * calls))

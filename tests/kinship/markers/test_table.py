@@ -79,3 +79,20 @@ def test_calls_past_the_limit_are_refused_at_their_line(read, monkeypatch):
 def test_a_file_without_a_table_gets_a_message(read, kind, content):
     with pytest.raises(InputError, match=r"^file\.txt"):
         read(content, kind)
+
+
+def test_a_last_column_of_fractions_is_passed_over(read):
+    assert_gives(read(csv(CALLS.assign(share=np.linspace(0.01, 0.1, 30)))), K)
+
+
+def test_a_line_of_summaries_gets_a_warning(read):
+    table = CALLS.copy()
+    table.loc["Allele frequency"] = CALLS.mean() / 2
+    assert "read as genotypes: 'Allele frequency'" in warned(read(csv(table)))
+
+
+@pytest.mark.parametrize("start", ["A;", "A, ", "A ", "1."])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_names_may_hold_separators_or_look_like_dosages(read, start, transposed):
+    calls = CALLS.rename(lambda name: name.replace("Line-", start))
+    assert_gives(read(csv(calls.T if transposed else calls), genotypes=calls.index), vanraden(calls))
