@@ -7,7 +7,9 @@ import numpy as np
 from spats_cli.across.solution import SeriesFit
 from spats_cli.common.arrays import Floats, Mask
 from spats_cli.common.tables import Row, Table, from_rows
-from spats_cli.solver.joint.quadratic import FLOOR, MOST_CORRELATED, RESIDUAL_FLOOR
+from spats_cli.inference.components import reported_scale
+from spats_cli.solver.coordinates import MOST_CORRELATED, RECIPROCAL_SHARE
+from spats_cli.solver.joint.limits import floors
 from spats_cli.solver.joint.slopes import JointSlopes
 from spats_cli.solver.joint.ties import Kind
 
@@ -19,9 +21,8 @@ def _at_boundary(fit: SeriesFit, slopes: JointSlopes) -> Mask:
     """For each free parameter."""
     ties, values = fit.structure.ties, fit.point.parameters.flat()
     effective = slopes.effective @ ties.jacobian(values)
-    floors = np.where(ties.kinds == Kind.RESIDUAL, RESIDUAL_FLOOR, FLOOR)
     is_extreme = (ties.kinds == Kind.CORRELATION) & (np.abs(ties.gathered(values)) > MOST_CORRELATED - 1e-6)
-    return (ties.is_variance & (effective < NEAR_FLOOR * floors)) | is_extreme
+    return (ties.is_variance & (effective < NEAR_FLOOR * floors(ties))) | is_extreme
 
 
 def _covariance_root(fit: SeriesFit, slopes: JointSlopes, at_boundary: Mask) -> Floats:
@@ -32,20 +33,6 @@ def _covariance_root(fit: SeriesFit, slopes: JointSlopes, at_boundary: Mask) -> 
     values, vectors = np.linalg.eigh(information / np.outer(size, size))
     known = values > UNIDENTIFIED
     return jacobian @ (vectors[:, known] * np.sqrt(2 / values[known]) / size[:, None])
-
-
-def _own_scale(fit: SeriesFit, number: int) -> tuple[Floats, Floats]:
-    """A trial's variances and correlations as they are reported, and their slopes by log σ² and atanh ρ."""
-    trial, values = fit.panel.trials[number].fit, fit.point.parameters.own[number]
-    residual = trial.layout.residual
-    rho = np.tanh(values[residual + 1 :])
-    estimates = np.concatenate([values[: residual + 1], rho])
-    jacobian = np.diag(np.concatenate([values[: residual + 1], 1 - rho**2]))
-    if trial.has_field:
-        # The solver's AR1 variance is the innovation's.
-        estimates[residual - 1] /= np.prod(1 - rho**2)
-        jacobian[residual - 1, residual - 1 :] = estimates[residual - 1] * np.concatenate([[1, 0], 2 * rho])
-    return estimates, jacobian
 
 
 def _row(term: str, estimate: float, root: Floats, vanishes: bool, at_boundary: bool) -> Row:
@@ -70,7 +57,8 @@ def _genetic_rows(fit: SeriesFit, number: int, root: Floats, at_boundary: Mask) 
 
 
 def _own_rows(fit: SeriesFit, number: int, root: Floats, at_boundary: Mask) -> Iterator[Row]:
-    trial, (estimates, jacobian) = fit.panel.trials[number], _own_scale(fit, number)
+    trial = fit.panel.trials[number]
+    estimates, jacobian = reported_scale(trial.fit, fit.point.parameters.own[number])
     layout, roots = trial.fit.layout, jacobian @ root
     names = list(layout.names)
     names[trial.specific] = "genotype[other]" if fit.structure.specific_is_remainder else "genotype:trial"
@@ -83,7 +71,7 @@ def _own_rows(fit: SeriesFit, number: int, root: Floats, at_boundary: Mask) -> I
 
 def _is_fading(fit: SeriesFit, number: int, place: int) -> bool:
     slopes = fit.point.evidence[number].solution.slopes
-    return slopes.share is not None and bool((slopes.share[slopes.exact == place] < 0.5).any())
+    return slopes.share is not None and bool((slopes.share[slopes.exact == place] < RECIPROCAL_SHARE).any())
 
 
 def variance_components(fit: SeriesFit, slopes: JointSlopes) -> Table:

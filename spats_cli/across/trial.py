@@ -14,8 +14,8 @@ from spats_cli.model.scales import scale_name
 from spats_cli.model.screening import NothingToFit, Sample, screen
 from spats_cli.model.separation import without_extreme_levels
 from spats_cli.solver.equations import Equations
+from spats_cli.solver.joint.limits import lift_to_floor
 from spats_cli.solver.joint.member import least_residual_variance
-from spats_cli.solver.joint.quadratic import lift_to_floor
 from spats_cli.solver.reml import Estimate, Method, estimate
 from spats_cli.spec.model import Settings
 

@@ -12,8 +12,10 @@ from spats_cli.solver.joint.point import JointModel, JointPoint, Parameters
 from spats_cli.solver.joint.quadratic import Quadratic, quadratic_at
 from spats_cli.solver.joint.slopes import joint_slopes
 from spats_cli.solver.joint.ties import Ties
+from spats_cli.solver.newton import FRACTIONS
 
-FRACTIONS = (1.0, 0.4, 0.1, 0.02, 0.002)  # of a step, tried in turn
+NEAR_OPTIMUM = 3.0  # a step that promises less is short enough for the deviance to be quadratic along it
+SHORTEST_SHARE, LONGEST_SHARE = 0.5, 2.0  # of a step
 RIDGE_STEPS, RIDGE_GAIN = 10, 20  # so many steps that gain less than so many tolerances in all
 ROUNDING = 0.05  # a promise that no step keeps counts as rounding error up to this
 
@@ -46,18 +48,30 @@ def attempt(model: JointModel, parameters: Parameters) -> JointPoint | None:
 
 def _line_search(
     model: JointModel, start: Parameters, deviance: float, quadratic: Quadratic, step: Floats
-) -> JointPoint | None:
+) -> tuple[JointPoint | None, float]:
+    """A lower point, and the fraction of the step that led to it."""
     for fraction in FRACTIONS:
         point = attempt(model, start.from_flat(quadratic.moved(start.flat(), fraction * step)))
         if point and point.deviance < deviance:
-            return point
+            return point, fraction
         del point
-    return None
+    return None, 0.0
+
+
+def _next_length(length: float, gain: float, promised: float) -> float:
+    """The share of the next step to take. The average information errs by much the same from step to step.
+
+    If the true curvature is c times the model's, a share s of a step gains promised·(2s − c·s²), and 1/c is best.
+    """
+    if promised > NEAR_OPTIMUM:
+        return 1.0
+    curvature = (2 * length - gain / promised) / length**2
+    return 1 / float(np.clip(curvature, 1 / LONGEST_SHARE, 1 / SHORTEST_SHARE))
 
 
 def descend(model: JointModel, start: Parameters, ties: Ties, goal: Goal) -> Optimum:
     point: JointPoint | None = model.at(start)
-    deviances = deque([np.inf], maxlen=RIDGE_STEPS + 1)
+    deviances, length = deque([np.inf], maxlen=RIDGE_STEPS + 1), 1.0
     for iteration in range(1, goal.max_iterations + 1):
         assert point
         parameters, deviance = point.parameters, point.deviance
@@ -68,7 +82,8 @@ def descend(model: JointModel, start: Parameters, ties: Ties, goal: Goal) -> Opt
         if promised < goal.tolerance or deviances[0] - deviance < RIDGE_GAIN * goal.tolerance:
             return Optimum(parameters, deviance, iteration, True)
         del point  # only one solution is in memory at a time
-        point = _line_search(model, parameters, deviance, quadratic, step)
+        point, fraction = _line_search(model, parameters, deviance, quadratic, length * step)
         if not point:
             return Optimum(parameters, deviance, iteration, promised < ROUNDING)
+        length = _next_length(length * fraction, deviance - point.deviance, promised)
     return Optimum(parameters, deviance, iteration, False)
