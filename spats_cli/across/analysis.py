@@ -142,6 +142,8 @@ def _structure_notes(series: Series, chosen: Candidate) -> Iterator[str]:
         yield f"{series.structure} cannot be estimated from {trials}, so {structure.name} was fitted"
     elif structure.has_free_loadings and not structure.is_carried():
         yield f"{structure.name} overfits with so few trials or shared genotypes: prefer across.structure: auto"
+    if len(panel.trials) > 1 and structure.rank == 1 and not structure.estimates_any_specific:
+        yield "genotype × trial cannot be told from error here, so the trials' perfect correlation is an assumption"
     if panel.relatives and not structure.estimates_remainder:
         yield ONLY_KINSHIP
     if panel.relatives and not (known := panel.relatives.has_kinship[: len(panel.names)]).all():

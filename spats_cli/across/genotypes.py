@@ -3,7 +3,7 @@
 import numpy as np
 
 from spats_cli.across.blues import blues
-from spats_cli.across.in_trials import TrialEffects, departure_axis
+from spats_cli.across.in_trials import NO_DEPARTURE, TrialEffects, departure_axis
 from spats_cli.across.overall import OverallErrors
 from spats_cli.across.solution import SeriesFit
 from spats_cli.common.arrays import Floats, Ints, Mask
@@ -42,7 +42,9 @@ def stability(fit: SeriesFit, effects: Floats) -> Floats:
     mean, tested = fit.loadings.mean(axis=0), _n_plots(fit) > 0
     expected = np.outer(fit.loadings @ mean / (mean @ mean), effects.mean(axis=0))
     counts = tested.sum(axis=0)
-    return np.sqrt((tested * (effects - expected) ** 2).sum(axis=0) / np.where(counts > 1, counts, np.nan))
+    squares = (tested * (effects - expected) ** 2).sum(axis=0)
+    has_interaction = squares.mean() > NO_DEPARTURE * effects.var()
+    return np.sqrt(squares / np.where(has_interaction & (counts > 1), counts, np.nan))
 
 
 def _check_mask(fit: SeriesFit) -> Mask:

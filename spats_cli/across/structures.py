@@ -51,6 +51,10 @@ class Structure:
         return any(trial.separates_genotypes for trial in trials)
 
     @property
+    def estimates_any_specific(self) -> bool:
+        return any(map(self.estimates_specific, range(len(self.panel.trials))))
+
+    @property
     def estimates_remainder(self) -> bool:
         """It can be told from the error only where a genotype has more than one plot."""
         panel = self.panel
@@ -100,6 +104,6 @@ class Structure:
             return False
         if self.name == "compound":
             return True
-        if self.name == "diagonal" and not any(map(self.estimates_specific, range(len(panel.trials)))):
+        if self.name == "diagonal" and not self.estimates_any_specific:
             return False
         return int(np.sum(panel.n_shared >= FEWEST_SHARED * self.rank)) >= FEWEST_TRIALS[self.name]

@@ -47,6 +47,27 @@ def test_trials_with_one_plot_for_each_genotype_give_blups_together():
     assert (results.trials["specific_variance"] == 0).all()
 
 
+def test_without_repeated_genotypes_no_stability_is_claimed():
+    results = Analysed(season(4, reps=1, tested=24))
+    assert results.genotypes["stability"].isna().all()
+    assert "perfect correlation is an assumption" in results.summary["message"]
+
+
+def test_a_treatment_is_fixed_and_its_interaction_with_genotypes_is_random():
+    plots = season(4, reps=4).assign(dose=lambda plots: np.where(plots["rep"] % 2, "low", "high"))
+    plots["y"] += (plots["dose"] == "high") * (2 + plots["gen"].str[1:].astype(int) % 3)
+    by_key = Analysed(plots, model=PLAIN | {"treatments": ["dose"]})
+    by_terms = Analysed(plots, model=PLAIN | {"fixed": ["dose"], "random": ["gen:dose"]})
+    assert_allclose(by_key.genotypes["blup"], by_terms.genotypes["blup"], atol=0.01)
+
+
+def test_plots_without_a_position_count_for_their_genotypes():
+    plots = season(4, tested=24, reps=3)
+    plots.loc[::9, "row"] = np.nan
+    results = Analysed(plots, model={"spatial": "auto"}, positions="repair")
+    assert list(results.genotypes["n_plots"]) == [9] * 24
+
+
 def test_the_units_of_the_trait_change_nothing():
     plots = season(4)
     first, second = Analysed(plots, "diagonal"), Analysed(plots.assign(y=1000 * plots["y"] + 5), "diagonal")
