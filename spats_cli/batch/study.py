@@ -14,13 +14,14 @@ from spats_cli.spec.schema import Spec, Trait
 from spats_cli.store.checksums import checksum
 
 
-def _read_source(request: Request) -> tuple[SpecFile, list[str]]:
-    """With what was assumed, if a data file stands in for the spec."""
+def _read_source(request: Request) -> tuple[SpecFile, list[str], list[str]]:
+    """With what was assumed and what is in doubt, if a data file stands in for the spec."""
     if request.is_spec:
-        return read_spec(request.source), []
-    from spats_cli.survey.survey import assume
+        return read_spec(request.source), [], []
+    from spats_cli.survey.assumed import assume
 
-    return assume(request.source)
+    assumed = assume(request.source)
+    return assumed.source, assumed.choices, assumed.warnings
 
 
 def _read_data(source: SpecFile) -> tuple[Dataset, dict[str, str]]:
@@ -51,8 +52,9 @@ class Study:
     @classmethod
     def load(cls, request: Request, source: SpecFile | None = None) -> "Study":
         """`source` stands in for the spec that the request names or implies."""
-        source, assumptions = (source, []) if source else _read_source(request)
+        source, assumptions, doubts = (source, [], []) if source else _read_source(request)
         dataset, inputs = _read_data(source)
+        dataset.notes += doubts
         known_traits = [trait.name for trait in dataset.traits]
         check_names(source, known_traits)
         trials = chosen("trial", request.trials, list(dataset.trials))

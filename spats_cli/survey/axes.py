@@ -1,43 +1,63 @@
 """The axes: two columns that give each plot its own place on a grid."""
 
+from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
 
+from spats_cli.spec.model import AXES
+from spats_cli.survey.chance import is_balanced
 from spats_cli.survey.choice import Candidate, choose
 from spats_cli.survey.column import Column
 from spats_cli.survey.design import CONTEXT, Design
-from spats_cli.survey.groups import NEARLY_ALL, Groups, is_balanced
-from spats_cli.survey.words import CLEAR, FAINT, LIKELY, is_letter, says_other
+from spats_cli.survey.groups import NEARLY_ALL
+from spats_cli.survey.patches import grid_fill, lie_together
+from spats_cli.survey.words import CLEAR, FAINT, LIKELY, mentions, says_other
 
 MOST_CANDIDATES = 6  # pairs are tried among the likeliest columns only, which keeps a wide file quick
 MOST_SEPARATORS = 3  # such as site, year and plant
-FEWEST_UNNAMED_PLACES = 20  # two small factors make a grid too
+FEWEST_UNNAMED_PLACES = 16  # two small factors make a grid too
+FEWEST_BARE_PLACES = 60  # where nothing else varies over the grid, a smaller one is treatments by replicates
+LEAST_UNIQUENESS = 0.7  # under it, coordinates no longer tell plots apart
 _AXIS_WORDS = ("row", "col", "north", "east")
 _NAME_POINTS = {CLEAR: 2.5, LIKELY: 1.0, FAINT: 0.75, 0: 0.0}
 
+Pair = tuple[Column, ...]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Two columns as a grid, which the `separators`, such as a site or a date, may repeat."""
+
+    separators: list[Column]
+    uniqueness: float  # the share of lines with a place of their own
+    fill: float  # the share of places with a line
+
 
 def find_axes(design: Design) -> None:
-    given = design.all("row", "col")
+    wanted: list[str] = [axis for axis in AXES if design.is_open(axis)]
     columns = [column for column in design.factors() if _could_be_axis(column, design)]
-    columns = sorted(columns, key=lambda column: (-column.says(*_AXIS_WORDS), -column.groups.evenness))
+    columns.sort(key=lambda column: (-column.says(*_AXIS_WORDS), -column.groups.evenness))
     columns = columns[:MOST_CANDIDATES]
-    wanted = [axis for axis in ("row", "col") if design.is_open(axis)]
-    pairs: list[tuple[Column, ...]]
-    if len(wanted) == 2:
-        pairs = [_oriented(design, *pair) for pair in combinations(columns, 2)]
-    else:
-        pairs = list(product(*(columns if axis in wanted else design.all(axis) for axis in ("row", "col"))))
-    candidates = [_weigh(pair, design, given) for pair in pairs]
-    if winner := choose(candidates, "field's axes", "--row COLUMN --col COLUMN"):
-        for axis, column in zip(("row", "col"), winner.columns, strict=True):
-            if axis in wanted:
-                design.assign(axis, column, winner.reason if axis == wanted[0] else f"{column.count} positions")
-        design.has_grid = _uniqueness(winner.columns, design)[0] > 0.7
+    grids = {pair: _grid(pair, design) for pair in _pairs(columns, wanted, design) if _cross(*pair)}
+    candidates = [_weigh(pair, grid, design) for pair, grid in grids.items()]
+    winner = choose(candidates, "field's axes", "--row COLUMN --col COLUMN")
+    if not winner:
+        for axis in wanted:
+            if lone := next((column for column in columns if column.says(axis) == CLEAR), None):
+                design.assign(axis, lone, "by its name; no column makes a grid with it")
         return
-    for axis in wanted:
-        if lone := next((column for column in columns if column.says(axis) == CLEAR), None):
-            design.assign(axis, lone, "by its name; no column makes a grid with it")
+    design.has_grid = grids[winner.columns].uniqueness > LEAST_UNIQUENESS or _holds_samples(winner.columns, design)
+    for axis, column, other in zip(AXES, winner.columns, winner.columns[::-1], strict=True):
+        if axis in wanted:
+            finding = f"with {other.name} it gives each plot its place" if design.has_grid else "plots share them"
+            design.assign(axis, column, f"{column.count} positions; {finding}")
+
+
+def _holds_samples(pair: Pair, design: Design) -> bool:
+    """Whether the lines that share a place are of one genotype."""
+    places = design.groups(*CONTEXT).by(*(axis.groups for axis in pair))
+    return "genotype" in design.roles and places.fixes(design.groups("genotype", "replicate"))
 
 
 def is_map_coordinate(column: Column, design: Design) -> bool:
@@ -46,7 +66,7 @@ def is_map_coordinate(column: Column, design: Design) -> bool:
         return False
     across = "east" if column.says("north") else "north"
     partners = [other for other in design.columns.values() if other.says(across) == LIKELY]
-    return any(is_letter(other.name) == is_letter(column.name) for other in partners)
+    return any(mentions(other.name, r"\b[xy]\b") == mentions(column.name, r"\b[xy]\b") for other in partners)
 
 
 def _could_be_axis(column: Column, design: Design) -> bool:
@@ -54,89 +74,118 @@ def _could_be_axis(column: Column, design: Design) -> bool:
         return not column.is_date and (column.is_numeric or column.serials is not None)
     if says_other(column.name, "row", "col", "plot") or not column.is_counter:
         return False
-    if any(column.groups.is_same(genotype.groups) for genotype in design.all("genotype")):
+    if column.says("row", "col"):
+        return True
+    names = [other for other in design.columns.values() if other is not column and other.is_text]
+    if any(column.groups.is_same(other.groups) for other in (*names, *design.all("genotype"))):
         return False
     # Counts and scores heap up in the middle of their range. Rows and columns do not.
     sizes = column.cells.counts()
-    return bool(column.says("row", "col")) or bool(np.median(sizes) >= 0.4 * sizes.max() and sizes.max() > 1)
+    return bool(np.median(sizes) >= 0.4 * sizes.max() and sizes.max() > 1)
 
 
-def _oriented(design: Design, first: Column, second: Column) -> tuple[Column, Column]:
-    """Row, then col: by their names, or else as they stand in the file."""
+def _pairs(columns: list[Column], wanted: list[str], design: Design) -> list[Pair]:
+    """Row, then col: as given, or by their names, or else as they stand in the file."""
+    if len(wanted) < 2:
+        return list(product(*(columns if axis in wanted else design.all(axis) for axis in AXES)))
     order = list(design.columns)
-    leaning = {each: each.says("col", "east") - each.says("row", "north") for each in (first, second)}
-    row, col = sorted(leaning, key=lambda each: (leaning[each], order.index(each.name)))
-    return row, col
+    leaning = {each: each.says("col", "east") - each.says("row", "north") for each in columns}
+    return list(combinations(sorted(columns, key=lambda each: (leaning[each], order.index(each.name))), 2))
 
 
-def _uniqueness(pair: tuple[Column, ...], design: Design) -> tuple[float, list[Column]]:
-    """The share of lines with a place of their own, once the columns that repeat the grid are allowed for."""
+def _cross(row: Column, col: Column) -> bool:
+    """Whether they are not one axis twice, as a range that equals the row is."""
+    places = row.groups.by(col.groups).on(row.filled & col.filled).count
+    return places >= 1.5 * max(row.count, col.count) or (places > 0 and not (row.is_counter and col.is_counter))
+
+
+def _grid(pair: Pair, design: Design) -> Grid:
     known = pair[0].filled & pair[1].filled
-    places = design.groups(*CONTEXT).by(pair[0].groups, pair[1].groups).on(known)
+    row, col = (column.groups.on(known) for column in pair)
+    fields = design.groups(*CONTEXT).on(known)
+    places = fields.by(row, col)
     others = [column for column in design.factors() if column not in pair and _could_repeat_a_grid(column)]
     separators: list[Column] = []
-    while places.count < NEARLY_ALL * known.sum() and others and len(separators) < MOST_SEPARATORS:
+    while places.mean_size > 1 / NEARLY_ALL and others and len(separators) < MOST_SEPARATORS:
         split = {column: places.by(column.groups.on(known)) for column in others}
-        column = max(others, key=lambda each: (split[each].count, -each.count))
+        # Any column with many levels tells lines apart by chance, so of those that do about as well, the smallest.
+        most = max(each.count for each in split.values())
+        column = min((each for each in others if split[each].count >= 0.9 * most), key=lambda each: each.count)
         if split[column].count < 1.05 * places.count:
             break
-        places = split[column]
+        places, fields = split[column], fields.by(column.groups.on(known))
         separators.append(column)
-    return places.count / max(known.sum(), 1), separators
+    return Grid(separators, 1 / places.mean_size, grid_fill(row, col, fields))
 
 
 def _could_repeat_a_grid(column: Column) -> bool:
     if column.says("trial", "place", "year", "replicate", "block", "time", "sample") >= LIKELY:
         return column.groups.mean_size >= 4
-    is_label = not column.is_numeric or column.is_date or column.groups.in_runs or column.groups.evenness > 0.9
-    return is_label and column.groups.mean_size >= FEWEST_UNNAMED_PLACES and column.says(*_AXIS_WORDS) < LIKELY
+    if column.groups.mean_size < FEWEST_UNNAMED_PLACES or column.says(*_AXIS_WORDS) >= LIKELY:
+        return False
+    return not column.is_numeric or column.is_date or column.groups.in_runs or column.groups.evenness > 0.7
 
 
-def _weigh(pair: tuple[Column, ...], design: Design, given: list[Column]) -> Candidate:
+def _weigh(pair: Pair, grid: Grid, design: Design) -> Candidate:
     row, col = pair
-    candidate = Candidate(pair, f"{row.count} positions")
+    given = design.all(*AXES)
     names = [CLEAR if column in given else column.says(*_AXIS_WORDS) for column in pair]
-    candidate.add(sum(_NAME_POINTS[name] for name in names))
-    # A map's coordinates go together, and yield to the field's own numbering.
     on_map = [is_map_coordinate(column, design) and column not in given for column in pair]
-    candidate.add(-2, on_map[0] != on_map[1])
-    candidate.add(-0.3, all(on_map))
-    known = row.filled & col.filled
-    places = row.groups.by(col.groups).on(known)
-    is_one_axis_twice = places.count < 1.5 * max(row.count, col.count) and row.is_counter and col.is_counter
-    if is_one_axis_twice or not known.any():
-        candidate.add(-3)
-        return candidate
-    uniqueness, separators = _uniqueness(pair, design)
-    candidate.add(2.5 * uniqueness if uniqueness > 0.7 else -1)
-    if uniqueness > 0.7:
-        candidate.reason += f"; with {col.name} it gives each plot its own place"
-    fill = places.count / (row.count * col.count)
-    candidate.add(1.5 * fill)
-    candidate.add(-0.3 * sum(column.is_whole for column in separators))
-    candidate.add(-0.5, not (row.is_whole and col.is_whole))
-    candidate.add(0.3, row.says("row") and col.says("col"))
+    unexplained = [column for column in grid.separators if column.is_whole and not says_other(column.name)]
+    evidence = {
+        "their names": sum(_NAME_POINTS[name] for name in names),
+        "one is named row, and the other col": 0.3 * bool(row.says("row") and col.says("col")),
+        "each plot has its own place": 3 * grid.uniqueness if grid.uniqueness > LEAST_UNIQUENESS else -1,
+        "few places are empty": 1.5 * grid.fill,
+        "other columns must tell lines apart": -0.3 * len(grid.separators) - 0.3 * len(unexplained),
+        "not whole numbers": -0.5 * (not (row.is_whole and col.is_whole)),
+        "a map's coordinates yield to the field's numbers": -0.3 * all(on_map),
+        "a map's coordinates go together": -2 * (on_map[0] != on_map[1]),
+    }
     if min(names) < LIKELY:
-        candidate.add(-3, fill < 0.4 or uniqueness < 0.9)
-        candidate.add(-3, _is_no_field(pair, places, separators, design))
+        evidence["too untidy to go without names"] = -4 * (grid.fill < 0.4 or grid.uniqueness < 0.9)
+        evidence["the genotype does not change along one"] = -2 * _repeats_plots(pair, grid, design)
+        evidence["no replicate or block is a patch of it"] = -0.5 * _scatters_the_blocks(pair, grid, design)
     if not max(names):
-        candidate.add(-3, places.count < FEWEST_UNNAMED_PLACES or any(column.says("plot") for column in pair))
-    return candidate
+        evidence["the grid of a design, not of a field"] = -4 * _is_no_field(pair, grid, design)
+    return Candidate(pair, "", evidence)
 
 
-def _is_no_field(pair: tuple[Column, ...], places: Groups, separators: list[Column], design: Design) -> bool:
+def _repeats_plots(pair: Pair, grid: Grid, design: Design) -> bool:
+    """As the plants' numbers do, which with the columns make a grid in each row."""
+    if not grid.separators or "genotype" not in design.roles:
+        return False
+    fields = design.groups(*CONTEXT).by(*(column.groups for column in grid.separators))
+    return any(fields.by(axis.groups).fixes(design.groups("genotype")) for axis in pair)
+
+
+def _scatters_the_blocks(pair: Pair, grid: Grid, design: Design) -> bool:
+    fields = design.groups(*CONTEXT).by(*(column.groups for column in grid.separators))
+    spare = [each for each in design.factors() if each not in pair and each.groups.evenness > 0.7 and each.is_counter]
+    ranks = [axis.ranks for axis in pair]
+    return not any(lie_together(each.groups, fields, ranks) for each in (*design.all("replicate", "block"), *spare))
+
+
+def _is_no_field(pair: Pair, grid: Grid, design: Design) -> bool:
     """Replicates, blocks, treatments and the plots' numbers within them make grids too."""
-    genotype = design.one("genotype")
-    unnamed = [column for column in pair if not column.says(*_AXIS_WORDS)]
-    if not genotype:
-        return any(column.says("trial", "place", "year") < LIKELY for column in separators) and bool(unnamed)
-    complete = [column for column in unnamed if is_balanced(genotype.groups, column.groups)]
-    spare = [other for other in design.factors() if other not in pair]
-    lone = [column for column in complete if not any(column.groups.is_same(other.groups) for other in spare)]
-    is_latin_square = len(complete) == 2 and places.count == genotype.count**2
-    restarts = any(column.is_whole and _holds_each_once(column, genotype) for column in separators)
-    return (bool(lone) and not is_latin_square and len(unnamed) == 2) or (restarts and len(unnamed) == 2)
+    places = pair[0].groups.by(pair[1].groups).count
+    if places < FEWEST_UNNAMED_PLACES or any(column.says("plot") for column in pair):
+        return True
+    spare = [column for column in design.factors() if column not in pair]
+    if not (genotype := design.one("genotype")):
+        is_repeated = any(column.says("trial", "place", "year") < LIKELY for column in grid.separators)
+        is_laid_out = any(_is_scattered(column, pair) for column in spare)
+        return is_repeated or (places < FEWEST_BARE_PLACES and not is_laid_out)
+    if any(each.is_whole and each.groups.by(genotype.groups).mean_size < 1.2 for each in grid.separators):
+        return True
+    # An axis whose every line holds all genotypes is the replicate, unless another column is, or both do.
+    complete = [column for column in pair if is_balanced(genotype.groups, column.groups)]
+    is_latin_square = len(complete) == 2 and places == genotype.count**2
+    lone = [column for column in complete if not any(column.groups.fixes(other.groups) for other in spare)]
+    return bool(lone) and not is_latin_square
 
 
-def _holds_each_once(column: Column, genotype: Column) -> bool:
-    return column.groups.by(genotype.groups).mean_size < 1.2
+def _is_scattered(column: Column, pair: Pair) -> bool:
+    """As the treatments of a Latin square are."""
+    is_factor = column.groups.evenness > 0.9 and column.groups.mean_size >= 3
+    return is_factor and not any(axis.groups.fixes(column.groups) for axis in pair)

@@ -9,7 +9,7 @@ from spats_cli.common.arrays import Floats, Ints, Mask
 from spats_cli.common.plots import Labels
 from spats_cli.loader.numbers import NOT_A_NUMBER, NumberReader
 from spats_cli.survey.groups import Groups
-from spats_cli.survey.words import says
+from spats_cli.survey.words import CLEAR, says
 
 SAMPLED_CELLS = 1000  # enough to tell numbers from text, without reading a long column whole
 _SERIAL = re.compile(r"(\D*?)[ _-]?(\d{1,6})")
@@ -28,12 +28,19 @@ class Column:
     def says(self, *roles: str) -> int:
         return max(says(self.name, role) for role in roles)
 
+    def levels_say(self, *roles: str) -> bool:
+        """As 'Rep 1' and 'Rep 2' do."""
+        return all(max(says(level, role) for role in roles) == CLEAR for level in self.cells.levels)
+
     @cached_property
     def cells(self) -> Labels:
         return self.reader.labels(self.written)
 
     @cached_property
     def groups(self) -> Groups:
+        """Time stamps, of which each line has its own, are grouped by their days."""
+        if self.count > len(self.filled) / 4 and self.is_date:
+            return Groups.of(Labels.of_numbers(np.floor(self.values)).codes)
         return Groups.of(self.cells.codes)
 
     @cached_property
@@ -72,6 +79,10 @@ class Column:
     @property
     def is_text(self) -> bool:
         return not self.is_numeric and not self.is_date
+
+    @property
+    def is_yes_or_no(self) -> bool:
+        return self.is_text and self.reader.holds_answers(self.cells)
 
     @cached_property
     def values(self) -> Floats:

@@ -8,6 +8,7 @@ from spats_cli.common.arrays import Ints, Mask
 from spats_cli.common.errors import InputError
 from spats_cli.common.text import suggestion
 from spats_cli.loader.names import matching
+from spats_cli.survey.chance import is_balanced
 from spats_cli.survey.choice import Candidate
 from spats_cli.survey.column import Column
 from spats_cli.survey.groups import Groups
@@ -15,6 +16,7 @@ from spats_cli.survey.words import has_ontology_id
 
 NONE = "none"  # given for a role, it says that no column has it
 _MARKS = ("sheet", "id")  # what the file's format says of a column, which leaves it free for a role
+MOST_LEVELS = 16  # of a treatment that its name does not give away
 CONTEXT = ("trial", "time", "trait")  # a plot has one line in each combination of these
 
 
@@ -76,6 +78,31 @@ class Design:
         if names not in self._groups:
             self._groups[names] = Groups.whole(len(self)).by(*(self.columns[name].groups for name in names))
         return self._groups[names]
+
+    @property
+    def has_blocks(self) -> bool:
+        return "replicate" in self.roles or "block" in self.roles
+
+    def replicates(self) -> Groups:
+        """Or the blocks, in a file that has only those."""
+        return self.groups("replicate" if "replicate" in self.roles else "block")
+
+    def follows(self, column: Column, role: str) -> bool:
+        """Whether the column has one value in each level of the role, within a trial."""
+        return role in self.roles and self.groups(*CONTEXT, role).fixes(column.groups)
+
+    def is_crossed(self, column: Column) -> bool:
+        """Whether it meets the entries too evenly for a measurement, in the trials where it varies."""
+        trials = self.groups("trial")
+        varies = (trials.levels_in_each(column.groups) > 1)[trials.codes]
+        entries = self.groups(*CONTEXT, "genotype")
+        strata = [entries.by(self.replicates()), entries]
+        if "genotype" not in self.roles and column.groups.evenness == 1:
+            # A few levels are even by chance too. Within those of a second factor they are not.
+            even = [each for each in self.factors() if each.count <= MOST_LEVELS and each.groups.evenness == 1]
+            strata += [stratum.by(each.groups) for each in even if each is not column for stratum in strata]
+        factor = column.groups.on(varies)
+        return any(is_balanced(factor, stratum.on(varies)) for stratum in strata)
 
     def axes(self) -> list[Ints]:
         """Each line's rank along the axes, if they tell where it lies."""

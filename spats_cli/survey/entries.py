@@ -7,6 +7,7 @@ import numpy as np
 
 from spats_cli.common.plots import Labels
 from spats_cli.loader.names import bare
+from spats_cli.survey import vocabulary
 from spats_cli.survey.column import Column
 from spats_cli.survey.design import Design
 from spats_cli.survey.words import CLEAR
@@ -14,36 +15,36 @@ from spats_cli.survey.words import CLEAR
 MOST_CHECKS = 12  # more genotypes with extra plots are the repeated entries of a partly replicated design
 SURE_CHECK = 8  # times the usual number of plots, which no repeated entry has
 MOST_CHECK_SHARE = 0.2  # of the genotypes, for the same reason
-_FILLER = re.compile(
-    r"(fill(er)?s?|borders?|buffer|guard[ _-]?(row|plot)|blank|empty|dummy|bordure|bordadura|borde|relleno|f[uü]ller"
-    r"|rand|discard)([\W_]*(plot|row))?[\W_]*\d*|(filler|border)[\W_].*",
-    re.I,
-)
+MOST_KINDS = 5  # of entry, in a column such as entryType
+_FILLER = re.compile(vocabulary.FILLER, re.I)
 _UNWANTED = re.compile(r"(plot|is)?(discard|filler|border)")
-_YES = re.compile(r"yes|y|true|1|x|discard(ed)?|filler|border", re.I)
-_CHECK_WORD = re.compile(r"(local )?(check|control|standard|testigo|t[eé]moin|testemunha)( entry|s)?", re.I)
-_CHECK_MARK = re.compile(r"c|y|yes|true|x|ch(ec)?k[\W_]*\d*|[1-9]\d*", re.I)
+_YES = re.compile(rf"{vocabulary.YES}|discard(ed)?|filler|border", re.I)
+_CHECK_WORD = re.compile(vocabulary.CHECK, re.I)
+_CHECK_MARK = re.compile(rf"{vocabulary.YES}|c|ch(ec)?k[\W_]*\d*|[1-9]\d*", re.I)
 
 
 def unwanted(design: Design) -> dict[str, list[str]]:
     """For `exclude`: the columns, and their values, that mark a minority of plots as no part of the trial."""
     found = {}
-    for column in [*design.all("genotype"), *design.factors(), *_lone_marks(design)]:
-        pattern: re.Pattern[str] | None
-        if _UNWANTED.match(bare(column.name)):
-            pattern = _YES
-        elif column.is_text and (column.count <= 5 or column in design.all("genotype")):
-            pattern = _FILLER if column.says("note") < CLEAR else None
-        else:
-            pattern = None
-        levels = [level for level in column.cells.levels if pattern and pattern.fullmatch(level)]
+    for column in [*design.all("genotype"), *design.unused()]:
+        levels = sorted(_unwanted_levels(column, design))
         if levels and column.cells.matches(levels).mean() < 0.6:
-            found[column.name] = sorted(levels)
+            found[column.name] = levels
     return found
 
 
-def _lone_marks(design: Design) -> list[Column]:
-    return [column for column in design.unused() if column.count == 1]
+def _unwanted_levels(column: Column, design: Design) -> list[str]:
+    if _UNWANTED.match(bare(column.name)):
+        return list(filter(_YES.fullmatch, column.cells.levels))
+    # 'Blank' and 'border' are also treatments.
+    tells_kinds = column.count <= MOST_KINDS and column.says("note", "treatment") < CLEAR
+    if column in design.all("genotype") or (tells_kinds and not _is_crossed_with_genotypes(column, design)):
+        return list(filter(_FILLER.fullmatch, column.cells.levels))
+    return []
+
+
+def _is_crossed_with_genotypes(column: Column, design: Design) -> bool:
+    return design.groups("genotype").gain(column.groups) > 0.9
 
 
 def marked_checks(design: Design) -> dict[str, Any]:

@@ -6,27 +6,32 @@ from pathlib import Path
 
 from spats_cli.common.errors import InputError
 from spats_cli.common.text import listing
-from spats_cli.survey import factors, repetition, traits
+from spats_cli.survey import blocks, repeats, traits, trials
+from spats_cli.survey.advice import overlooked, unfilled_roles
 from spats_cli.survey.axes import find_axes
 from spats_cli.survey.column import Column
 from spats_cli.survey.design import Design
 from spats_cli.survey.entries import unwanted
 from spats_cli.survey.genotype import find_genotype
 from spats_cli.survey.table import Table
+from spats_cli.survey.treatments import find_treatments
 from spats_cli.survey.units import find_unit
 
 _STEPS = (
-    repetition.find_named_trials,
-    factors.find_named_blocks,
+    trials.find_named_trials,
+    blocks.find_named_blocks,
     find_axes,
-    repetition.find_plot,
-    repetition.find_trials_and_times,
-    factors.find_unnamed_replicate,
-    repetition.find_trials_and_times,  # with its replicates known, a design without coordinates is seen to repeat
-    repetition.find_sheets_as_trials,
-    factors.find_treatments,
-    repetition.find_samples,
-    factors.find_unnamed_block,
+    trials.find_plot,
+    trials.find_trials_by_plot_numbers,
+    repeats.find_trials_and_times,
+    blocks.find_sites_as_blocks,
+    blocks.find_unnamed_replicate,
+    trials.find_plot,  # with its replicates known, a design without coordinates shows its plots and its repeats
+    repeats.find_trials_and_times,
+    trials.find_sheets_as_trials,
+    find_treatments,
+    repeats.find_samples,
+    blocks.find_unnamed_block,
     find_unit,
 )
 
@@ -61,7 +66,7 @@ def survey(path: Path, layout: Path | None, given: Mapping[str, Sequence[str]], 
     if not found:
         problem = f"no column holds measurements, among {listing(table.opened.sheet.header, 12)}"
         raise InputError(f"{path}: {problem}. Check the file, or write a spec that lists 'traits'.")
-    design.warnings += traits.overlooked(design, found)
+    design.warnings += [*overlooked(design, found), *unfilled_roles(design)]
     return Survey(table, design, exclude, found, passed_over)
 
 

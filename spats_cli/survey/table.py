@@ -39,6 +39,13 @@ def _usual(role: str, columns: list[Column]) -> Column | None:
     return columns[found[0]] if found else None
 
 
+def _long_columns(columns: list[Column]) -> tuple[Column | None, Column | None]:
+    """Those for the trait and its value, in a file with a line for each measurement."""
+    traits = (each for each in columns if each.says("trait") == CLEAR and each.is_text)
+    values = (each for each in columns if each.says("value") == CLEAR)
+    return _usual("trait", columns) or next(traits, None), _usual("value", columns) or next(values, None)
+
+
 class Table:
     """`offered` are the data file's own columns, and `columns` has the layout's too. `plot` names their common id."""
 
@@ -46,7 +53,7 @@ class Table:
         self.opened = _open(path, sheet, expected)
         self.layouts = [_open(layout, "", expected).sheet] if layout else []
         self.offered = _columns(self.opened.sheet)
-        self.trait, self.value = _usual("trait", self.offered), _usual("value", self.offered)
+        self.trait, self.value = _long_columns(self.offered)
         self.is_long = bool(self.trait and self.value)
         self.id = _id(self.offered, plot) if self.is_long or layout else None
         self.columns = list(self.offered)

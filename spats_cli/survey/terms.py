@@ -1,25 +1,59 @@
 """The model's terms for one trial, from how its genotypes, treatments, replicates and blocks really lie."""
 
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from spats_cli.common.arrays import Ints, Mask
+from spats_cli.loader.assembly import crossed_trials
 from spats_cli.spec.model import AXES
 from spats_cli.survey.column import Column
 from spats_cli.survey.design import Design
 from spats_cli.survey.entries import repeated_checks
-from spats_cli.survey.groups import Groups, lie_together
+from spats_cli.survey.groups import Groups
+from spats_cli.survey.patches import lie_together
+from spats_cli.survey.words import CLEAR
 
 MOST_STRATIFIED_FACTORS = 4  # the combinations of more are not searched for whole plots
 
 
-class Trial:
-    """`lines` are one for each of its plots, and `scored` says which of the file's lines have a value."""
+def plots_by_trial(design: Design) -> dict[str, Ints]:
+    """One line for each plot, under the name that the loader gives to its trial."""
+    lines = np.arange(len(design))
+    if design.roles.keys() & {"time", "trait", "unit"}:
+        plots = design.groups("trial", "genotype", "treatment", "replicate", "block", "plot", *AXES)
+        lines = np.sort(np.unique(plots.codes, return_index=True)[1])
+    if "trial" not in design.roles:
+        return {"": lines}
+    trial = crossed_trials([column.written for column in design.all("trial")])
+    lines = lines[trial.codes[lines] >= 0]
+    trial = trial.take(lines).sorted()
+    parts = np.split(lines[np.argsort(trial.codes, kind="stable")], trial.counts().cumsum()[:-1])
+    return dict(zip(trial.levels, parts, strict=True))
 
-    def __init__(self, design: Design, lines: Ints, scored: Mask) -> None:
-        self.design, self.lines, self.scored = design, lines, scored
+
+@dataclass(frozen=True)
+class Terms:
+    treatments: list[str]
+    replicate: list[str]  # one or none
+    axes: list[str]
+    blocks: list[str]
+    whole_plots: list[str]
+    checks: list[str] | dict[str, Any]
+
+    def keys(self) -> dict[str, Any]:
+        """Those of the spec's `model`."""
+        random = [*self.axes, *self.blocks, *self.whole_plots]
+        return {"treatments": self.treatments, "fixed": self.replicate, "random": random, "checks": self.checks}
+
+
+@dataclass(frozen=True)
+class Trial:
+    design: Design
+    lines: Ints  # one for each of its plots
+    scored: Mask  # which of the file's lines have a value
 
     def _groups(self, *columns: Column) -> Groups:
         return Groups.whole(len(self.lines)).by(*(column.groups.on(self.lines) for column in columns))
@@ -31,15 +65,16 @@ class Trial:
         filled = [column for column in self.design.all(*roles) if column.filled[lines].mean() > 0.9]
         return [column for column in filled if np.ptp(column.cells.codes[lines][column.filled[lines]])]
 
-    def terms(self) -> dict[str, Any]:
+    def terms(self, marked_checks: dict[str, Any]) -> Terms:
         replicate = self._replicate()
-        blocks = self._blocks(replicate)
-        return {
-            "treatments": [column.name for column in self._varying("treatment")],
-            "fixed": [replicate.name] if replicate else [],
-            "random": [*AXES, *blocks, *(self.whole_plots(replicate) if replicate else [])],
-            "checks": self._checks(),
-        }
+        return Terms(
+            treatments=[column.name for column in self._varying("treatment")],
+            replicate=[replicate.name] if replicate else [],
+            axes=[axis for axis in AXES if axis in self.design.roles],
+            blocks=self._blocks(replicate),
+            whole_plots=self._whole_plots(replicate) if replicate else [],
+            checks=marked_checks or self._checks(),
+        )
 
     def _replicate(self) -> Column | None:
         """The column whose levels hold at least half of the entries each, as real replicates do."""
@@ -47,7 +82,7 @@ class Trial:
         for column in self._varying("replicate", "block") if entries else ():
             known = column.filled[self.lines]
             parts = self._groups(column).on(known)
-            held = [np.bincount(parts.by(each.on(known)).one_value(parts)).min() / each.count for each in entries]
+            held = [parts.levels_in_each(each.on(known)).min() / each.count for each in entries]
             is_split = all(parts.gain(each.on(known)) > 0.2 for each in entries)
             if min(held) >= 0.5 and is_split:
                 return column
@@ -65,7 +100,7 @@ class Trial:
             return []
         return [":".join(column.name for column in columns)]
 
-    def whole_plots(self, replicate: Column) -> list[str]:
+    def _whole_plots(self, replicate: Column) -> list[str]:
         """A term for each combination of factors whose levels lie in patches: whole plots, strips and their cells."""
         factors = self._varying("genotype", "treatment")
         if len(factors) > MOST_STRATIFIED_FACTORS:
@@ -84,7 +119,8 @@ class Trial:
         levels, replicates = self._groups(*columns), self._groups(replicate)
         if self.design.has_grid:
             return lie_together(levels, replicates, [ranks[self.lines] for ranks in self.design.axes()])
-        if any(self._numbers(column, levels, replicates) for column in self.design.all("plot") + self.design.unused()):
+        numbering = self.design.all("plot", "treatment") + self.design.unused()
+        if any(self._numbers(column, levels, replicates) for column in numbering):
             return True
         # Without coordinates the plots' order shows the field, unless the file was sorted.
         plot = self.design.one("plot")
@@ -98,7 +134,7 @@ class Trial:
     def _numbers(self, column: Column, levels: Groups, replicates: Groups) -> bool:
         """Whether a column such as 'mainplot' numbers these patches."""
         patches = replicates.by(levels)
-        if not column.says("plot", "whole plot") or patches.mean_size < 2:
+        if (column.says("plot") < CLEAR and not column.says("whole plot")) or patches.mean_size < 2:
             return False
         return patches.is_same(replicates.by(self._groups(column)))
 

@@ -1,18 +1,18 @@
-"""The traits: numbers or dates that vary between plots, and the columns that are left without a role."""
+"""The traits: numbers or dates that vary between plots."""
 
 import numpy as np
 
 from spats_cli.common.arrays import Mask
 from spats_cli.survey.axes import is_map_coordinate
+from spats_cli.survey.chance import is_balanced, is_patterned
 from spats_cli.survey.column import Column
-from spats_cli.survey.design import CONTEXT, Design
-from spats_cli.survey.factors import MOST_LEVELS
-from spats_cli.survey.groups import Groups, explained, is_balanced
-from spats_cli.survey.words import CLEAR, LIKELY, has_ontology_id, is_identifier, says_other
+from spats_cli.survey.design import CONTEXT, MOST_LEVELS, Design
+from spats_cli.survey.groups import Groups
+from spats_cli.survey.vocabulary import FIELD_WORK, PLOT_SIZE
+from spats_cli.survey.words import CLEAR, LIKELY, has_ontology_id, is_identifier, mentions, says_other
 
-NOTABLE_SHARE = 0.15  # of a trait's variation between plots of one genotype
-NOTABLE_F = 6.0
-MOST_TRAITS_TRIED = 5  # in the search for a column that explains them
+FEWEST_AGREEMENTS = 6  # repeats that agree exactly, which shows a property of their group and not of the plots
+FEWEST_SERIALS = 20  # a few plants' counts may all differ, and lie next to each other, by chance
 
 
 def long_traits(trait: Column, value: Column) -> tuple[list[Column], list[str]]:
@@ -25,13 +25,15 @@ def long_traits(trait: Column, value: Column) -> tuple[list[Column], list[str]]:
 
 def wide_traits(design: Design, offered: list[Column]) -> tuple[list[Column], list[str]]:
     """The traits among the data file's columns, and the names of those that were passed over."""
-    unused = {column.name for column in design.unused()}
     if known := [column for column in offered if has_ontology_id(column.name) and column.count]:
         return [each for each in known if each.is_numeric], [each.name for each in known if not each.is_numeric]
+    unused = {column.name for column in design.unused()}
     columns = [design.columns[column.name] for column in offered if column.name in unused]
-    measured = [column for column in columns if column.is_numeric and not _is_bookkeeping(column, design)]
-    traits = [column for column in measured if _varies_between_plots(column, design)]
-    traits = [column for column in traits if not _repeats_as_date(column, traits, design)]
+    numbers = [column for column in columns if column.is_numeric and not _is_bookkeeping(column, design)]
+    answers = [column for column in columns if column.is_yes_or_no and not says_other(column.name)]
+    varying = [column for column in columns if column in numbers + answers and _varies_between_plots(column, design)]
+    traits = [each for each in varying if not _describes_the_work(each) and not _repeats_days(each, varying, design)]
+    traits = traits or varying
     return traits, [column.name for column in columns if column not in traits]
 
 
@@ -42,31 +44,31 @@ def _is_bookkeeping(column: Column, design: Design) -> bool:
     is_named = is_named or column.says("row", "col", "genotype") == LIKELY
     if is_named and (column.is_whole or column.is_date) and not _could_be_counted(column):
         return True
-    return _is_running_number(column, design) or _is_designed(column, design)
+    return _is_running_number(column, design) or _is_planned(column, design)
 
 
 def _could_be_counted(column: Column) -> bool:
-    """'Plant number' and 'rows' may be a stand and an ear's rows of kernels, if they do not count from one."""
-    return (
-        column.says("sample", "row") == CLEAR
-        and column.count > 2
-        and bool(np.nanmedian(column.values) > 5)
-        and (column.groups.evenness < 0.5)
-    )
+    """'Plant number' and 'rows' may be a stand and an ear's rows of kernels, if they heap up away from one."""
+    is_named = column.says("sample", "row") == CLEAR
+    return is_named and column.count > 2 and column.groups.evenness < 0.5 and bool(np.nanmedian(column.values) > 5)
 
 
 def _is_running_number(column: Column, design: Design) -> bool:
-    """Whole numbers that rise down the file, or that come once in each trial and mostly in steps of one."""
-    if not column.is_whole:
+    """Whole numbers that rise down the file, or that come once for each plot and mostly in steps of one."""
+    if not column.is_whole or column.count < FEWEST_SERIALS / 2:
         return False
-    if column.count == len(design) >= 10 and (np.diff(column.values) > 0).all():
+    if column.count == len(design) and (np.diff(column.values) > 0).all():
         return bool(np.median(np.diff(column.values)) <= 10)
-    is_once_each = design.groups(*CONTEXT).by(column.groups).on(column.filled).mean_size < 1.05
-    return is_once_each and column.count >= 20 and column.is_counter
+    is_once_each = design.groups(*CONTEXT, "sample").by(column.groups).on(column.filled).mean_size < 1.05
+    return is_once_each and column.count >= FEWEST_SERIALS and column.is_counter
 
 
-def _is_designed(column: Column, design: Design) -> bool:
-    """Its values come up equally often, as those of no count or score do."""
+def _is_planned(column: Column, design: Design) -> bool:
+    """Its values come up equally often, or in a pattern, as those of no count or score do."""
+    # A plot's value is copied to the lines of its plants and dates, which makes a pattern too.
+    is_copied = design.roles.keys() & {"unit", "time"}
+    if column.count <= MOST_LEVELS and column.filled.all() and not is_copied and is_patterned(column.groups):
+        return True
     levels = column.groups.on(column.filled)
     if levels.evenness < 0.8 or (column.count > MOST_LEVELS and not column.is_counter):
         return False
@@ -78,27 +80,36 @@ def _varies_between_plots(column: Column, design: Design) -> bool:
     """A property of the trial, the genotype, the treatment, the row or the column does not."""
     scored = column.filled
     values, trials = column.groups.on(scored), design.groups("trial", "time").on(scored)
-    varies = np.bincount(trials.by(values).one_value(trials)) > 1
+    varies = trials.levels_in_each(values) > 1
     if varies.sum() <= (~varies).sum() / 4:
         return False
-    # A score that is nearly always the same follows any grouping, and is a trait all the same.
-    if values.sizes.max() > 0.9 * scored.sum() and column.says("check") < LIKELY:
-        return True
-    roles = ("genotype", "treatment", "row", "col", "replicate", "block")
-    strata = [trials.by(design.groups(role).on(scored)) for role in roles if role in design.roles]
-    # Even in a design with few repeats, a dozen that agree exactly are no chance.
-    is_varied = values.count >= 12
-    repeated = [each for each in strata if each.mean_size > 1.5 or (is_varied and scored.sum() - each.count >= 12)]
-    return not any(group.by(values).count == group.count for group in repeated)
+    roles = [role for role in ("genotype", "treatment", "row", "col", "replicate", "block") if role in design.roles]
+    plots = design.groups("trial", "time", "unit").on(scored) if "unit" in design.roles else None
+    return not any(_is_property_of(trials.by(design.groups(role).on(scored)), values, plots) for role in roles)
 
 
-def _repeats_as_date(column: Column, traits: list[Column], design: Design) -> bool:
+def _is_property_of(groups: Groups, values: Groups, plots: Groups | None) -> bool:
+    """The commonest value is no evidence, since a score that is nearly always 0 follows any grouping."""
+    if not np.array_equal(groups.one_value(values)[groups.codes], values.codes):
+        return False
+    telling = values.codes != values.sizes.argmax()
+    repeats = (plots.on(telling).count if plots else telling.sum()) - groups.on(telling).count
+    return bool(repeats >= FEWEST_AGREEMENTS)
+
+
+def _describes_the_work(column: Column) -> bool:
+    """The size of the plot, and when it was sown, scored or harvested."""
+    if column.is_date:
+        return mentions(column.name, FIELD_WORK) or column.says("time") >= LIKELY
+    return mentions(column.name, PLOT_SIZE)
+
+
+def _repeats_days(column: Column, traits: list[Column], design: Design) -> bool:
     """A flowering date beside the days to flowering."""
     if not column.is_date:
         return False
     trials = design.groups("trial")
-    days = [trials.by(other.groups) for other in traits if other.is_whole]
-    return any(trials.by(column.groups).is_same(other) for other in days)
+    return any(trials.by(column.groups).is_same(trials.by(other.groups)) for other in traits if other.is_whole)
 
 
 def scored_lines(design: Design, traits: list[Column]) -> Mask:
@@ -106,38 +117,3 @@ def scored_lines(design: Design, traits: list[Column]) -> Mask:
     columns = design.all("value") or [design.columns[trait.name] for trait in traits]
     scored: Mask = np.logical_or.reduce([column.filled for column in columns])
     return scored if scored.any() else ~scored
-
-
-def overlooked(design: Design, traits: list[Column]) -> list[str]:
-    """Warnings of columns that have no role, though they explain much of a trait."""
-    names = {trait.name for trait in traits}
-    measured = [design.columns[name] for name in design.columns if name in names][:MOST_TRAITS_TRIED]
-    modelled = [design.groups(*CONTEXT, role) for role in ("genotype", "treatment", "row", "col")]
-    modelled.append(design.groups(*CONTEXT, "replicate", "block"))
-    entries = design.groups(*CONTEXT, "genotype", "treatment")
-    warnings = []
-    for column in design.unused():
-        if has_ontology_id(column.name) or column.name in names or column.groups.mean_size < 3:
-            continue
-        if any(each.fixes(column.groups) for each in modelled):
-            continue
-        for trait in measured:
-            share, ratio = explained(column.groups, trait.values, entries)
-            if share > NOTABLE_SHARE and ratio > NOTABLE_F:
-                finding = f"'{column.name}' has no role, but explains {share:.0%} of the variation in '{trait.name}'"
-                warnings.append(f"{finding}. If it is part of the design, give --trial, --treatment or --block")
-                break
-    return warnings
-
-
-def family_hint(trait: Column) -> str:
-    """Advice only: whether a trait is a count cannot be told from its values alone."""
-    if not trait.is_whole or trait.count < 2:
-        return ""
-    values = trait.values[~np.isnan(trait.values)]
-    if set(np.unique(values).tolist()) == {0, 1}:
-        return "yes or no: consider model: {family: binomial}"
-    is_skewed = np.median(values) < values.mean() and values.std() > values.mean() / 2
-    if values.size and 0 <= values.min() <= 1 and is_skewed and (values.min() == 0 or values.max() > 10):
-        return "if it is a count, consider model: {family: poisson, overdispersion: true}"
-    return ""

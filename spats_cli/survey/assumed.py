@@ -1,5 +1,6 @@
 """A run on a data file alone: the spec that `spats init` would write, and its choices in words."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,14 @@ from spats_cli.survey.proposal import proposal
 from spats_cli.survey.roles import survey
 
 
-def assume(path: Path) -> tuple[SpecFile, list[str]]:
-    """The spec that `spats init` writes for a data file, and its choices and warnings in words."""
+@dataclass(frozen=True)
+class Assumed:
+    source: SpecFile
+    choices: list[str]
+    warnings: list[str]
+
+
+def assume(path: Path) -> Assumed:
     found = survey(path, None, {}, "")
     spec = proposal(found)
     choices = [
@@ -21,7 +28,7 @@ def assume(path: Path) -> tuple[SpecFile, list[str]]:
     choices.append(f"traits: {listing(spec.keys['traits'], 20)}")
     if found.passed_over:
         choices.append(f"not to be traits: {listing(found.passed_over, 20)}")
-    return validate({"data": path.name, **spec.keys}, path), [*choices, *spec.warnings]
+    return Assumed(validate({"data": path.name, **spec.keys}, path), choices, spec.warnings)
 
 
 def _in_words(keys: Any, path: tuple[str, ...]) -> str:

@@ -1,0 +1,87 @@
+"""What `init` points out and leaves to the user: what it could not find or see, and the family of a trait."""
+
+import numpy as np
+
+from spats_cli.common.text import listing
+from spats_cli.spec.model import AXES
+from spats_cli.survey.column import Column
+from spats_cli.survey.design import CONTEXT, Design
+from spats_cli.survey.effects import MOST_TRAITS_TRIED, explained
+from spats_cli.survey.terms import Terms
+from spats_cli.survey.words import CLEAR, has_ontology_id
+
+NOTABLE_F = 4.0  # chance seldom gives more, even to a factor of two levels
+NOTABLE_SHARE = 0.15  # of a trait's variation between plots of one entry
+
+
+def unfilled_roles(design: Design) -> list[str]:
+    warnings = []
+    if design.is_open("genotype") and "treatment" not in design.roles:
+        warnings.append("no column looks like genotypes, so none are fitted. If one does, give --genotype")
+    if lacking := [axis for axis in AXES if design.is_open(axis)]:
+        flags = " and ".join(f"--{axis}" for axis in lacking)
+        warnings.append(f"no column looks like the field's {' or '.join(lacking)}. If there is one, give {flags}")
+    return warnings
+
+
+def assumed_randomisation(design: Design, terms: Terms) -> list[str]:
+    """Without coordinates a file seldom shows how its treatments were laid out, or that they are treatments."""
+    if design.has_grid or terms.whole_plots or not terms.treatments:
+        return []
+    taken = f"{listing(terms.treatments)}: taken as {'treatments' if len(terms.treatments) > 1 else 'a treatment'}"
+    doubts = []
+    if len(design.all("genotype", "treatment")) > 1:
+        term = ":".join([*(terms.replicate or ["REPLICATE"]), terms.treatments[0]])
+        doubts.append(
+            f"{taken}, randomised plot by plot, since the file does not show how the plots lie. "
+            f"For a split plot, add its whole plots to model.random, as in '{term}'"
+        )
+    if "treatment" not in design.settled and not all(column.says("treatment") for column in design.all("treatment")):
+        doubts.append(f"{taken}. For sites give --trial, for dates of scoring --time, and for plants --sample")
+    return doubts
+
+
+def overlooked(design: Design, traits: list[Column]) -> list[str]:
+    """Warnings of columns that have no role, though they explain much of a trait."""
+    names = {trait.name for trait in traits}
+    measured = [column for column in design.columns.values() if column.name in names][:MOST_TRAITS_TRIED]
+    entries = design.groups(*CONTEXT, "genotype", "treatment")
+    modelled = [entries, design.groups(*CONTEXT, "replicate", "block")]
+    modelled += [design.groups(*CONTEXT, role) for role in ("row", "col")]
+    warnings = []
+    for column in design.unused():
+        if has_ontology_id(column.name) or column.name in names or column.groups.mean_size < 3:
+            continue
+        if any(groups.fixes(column.groups) for groups in modelled):
+            continue
+        for trait in measured:
+            share, ratio = explained(column.groups, trait.values, entries)
+            if share > NOTABLE_SHARE and ratio > NOTABLE_F:
+                finding = f"'{column.name}' has no role, but explains {share:.0%} of the variation in '{trait.name}'"
+                warnings.append(f"{finding}. If it is part of the design, give --trial, --treatment or --block")
+                break
+    return warnings
+
+
+def family_hint(trait: Column, others: list[Column]) -> str:
+    """Advice only: whether a trait is a count cannot be told from its values alone."""
+    if trait.is_yes_or_no or set(trait.cells.levels) == {"0", "1"}:
+        return "yes or no: consider model: {family: binomial}"
+    if not trait.is_whole or trait.count < 2 or trait.says("total") == CLEAR:
+        return ""
+    values = trait.values[~np.isnan(trait.values)]
+    if not values.size or values.min() < 0:
+        return ""
+    if total := next((other for other in others if _bounds(other, trait)), None):
+        return f"if it is so many out of {total.name}, consider model: {{family: binomial, totals: {total.name}}}"
+    is_skewed = np.median(values) < values.mean() or values.var() > values.mean()
+    is_score = values.min() >= 1 and values.max() <= 10
+    if is_skewed and not is_score and values.std() > values.mean() / 2:
+        return "if it is a count, consider model: {family: poisson, overdispersion: true}"
+    return ""
+
+
+def _bounds(total: Column, trait: Column) -> bool:
+    if total.says("total") < CLEAR or not total.is_whole or len(total.filled) != len(trait.filled):
+        return False
+    return not (trait.values > total.values).any()

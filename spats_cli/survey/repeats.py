@@ -1,0 +1,146 @@
+"""Why plots seem to repeat in a file: it holds several trials, several dates, or several plants of a plot."""
+
+from dataclasses import dataclass
+
+from spats_cli.survey.chance import is_balanced
+from spats_cli.survey.choice import Candidate, best
+from spats_cli.survey.column import Column
+from spats_cli.survey.design import CONTEXT, Design
+from spats_cli.survey.effects import behaves_like_plants, has_effect, plots_persist
+from spats_cli.survey.groups import NEARLY_ALL, Groups
+from spats_cli.survey.patches import grid_fill
+from spats_cli.survey.trials import FEWEST_PLOTS, TRIAL_WORDS
+from spats_cli.survey.words import CLEAR, LIKELY, is_identifier, says_other
+
+MOST_UNNAMED_TREATMENTS = 6  # without coordinates, an unnamed column that repeats the design more often holds sites
+LEAST_GAIN = 0.05  # one more small site among twenty
+
+
+@dataclass(frozen=True)
+class Repeats:
+    lines: Groups  # those that nothing yet tells apart
+    share_a_place: bool  # they have one position or plot number
+    are_one_plot: bool  # and one genotype too, where another site would have its own randomisation
+
+
+def identity(design: Design) -> tuple[Groups, bool]:
+    """The lines that nothing yet tells apart, and whether the file says that they have one place."""
+    if design.has_grid:
+        return design.groups(*CONTEXT, "row", "col"), True
+    roles = (*CONTEXT, "genotype", "replicate", "block", "plot", "treatment", "row", "col")
+    return design.groups(*roles), "plot" in design.roles
+
+
+def find_trials_and_times(design: Design) -> None:
+    """Without coordinates, samples wait for the treatments: a 'subplot' may have a treatment of its own."""
+    _explain_repeats(design, ("trial", "time", "sample") if design.has_grid else ("trial", "time"))
+
+
+def find_samples(design: Design) -> None:
+    _explain_repeats(design, ("sample",))
+
+
+def _explain_repeats(design: Design, roles: tuple[str, ...]) -> None:
+    """Gives a role to one column after another, for as long as that tells repeated lines apart."""
+    weighers = {"trial": _as_trial, "time": _as_time, "sample": _as_sample}
+    roles = tuple(role for role in roles if role not in design.settled)
+    # Coordinates may restart in each replicate, which is tried once nothing else helps.
+    for within in (("sample",), ("sample", "replicate", "block")):
+        while (repeats := _repeats(design, within)).lines.mean_size >= 1 + LEAST_GAIN:
+            columns = [column for column in design.factors() if _separates(column, repeats.lines)]
+            options = {weighers[role](column, repeats, design): role for column in columns for role in roles}
+            if not (winner := best(options)):
+                break
+            design.accept(options[winner], winner)
+
+
+def _repeats(design: Design, within: tuple[str, ...]) -> Repeats:
+    plots, share_a_place = identity(design)
+    lines = plots.by(design.groups(*within))
+    if design.has_grid:
+        # Plots without a position share none, so they are told apart by what else is known of them.
+        row, col = design.all("row", "col")
+        if (unplaced := ~(row.filled & col.filled)).any():
+            known = design.groups("genotype", "replicate", "block", "plot")
+            lines = lines.by(Groups.of((known.codes + 1) * unplaced))
+    return Repeats(lines, share_a_place, share_a_place and lines.fixes(design.groups("genotype", "treatment")))
+
+
+def _separates(column: Column, lines: Groups) -> bool:
+    """A measurement tells repeated lines apart too, but by chance, and so unevenly."""
+    if column.groups.mean_size < FEWEST_PLOTS or lines.gain(column.groups) < LEAST_GAIN:
+        return False
+    is_label = column.is_text or column.is_date
+    if column.says(*TRIAL_WORDS) >= LIKELY or column.says("time", "sample") == CLEAR:
+        return is_label or column.is_whole or column.groups.evenness > 0.6
+    is_complete = column.filled.all() and lines.by(column.groups).mean_size < 1 / NEARLY_ALL
+    if is_complete and (is_label or column.says("time", "sample") == LIKELY):
+        return True
+    return column.groups.in_runs or is_balanced(column.groups, lines)
+
+
+def _as_trial(column: Column, repeats: Repeats, design: Design) -> Candidate:
+    evidence = {
+        "its name": 1.5 * column.says(*TRIAL_WORDS),
+        "text": 0.2 * column.is_text,
+        "many levels": 0.1 * column.count / (column.count + 10),
+    }
+    if design.has_grid:
+        row, col = (axis.groups for axis in design.all("row", "col"))
+        before = design.groups(*CONTEXT)
+        fills = [grid_fill(row, col, fields) for fields in (before, before.by(column.groups))]
+        evidence |= {
+            "each level is a whole field": 3 if fills[1] > 0.7 * fills[0] else 1.5,
+            "numbered like a replicate": -3 * (not repeats.are_one_plot and _is_replicate(column, design)),
+            "named for another role": -2 * bool(says_other(column.name, *TRIAL_WORDS, "treatment", "time", "sample")),
+        }
+        return Candidate((column,), f"positions repeat without {column.name}", evidence)
+    evidence["unlike a treatment"] = 3 * (not says_other(column.name) and _is_unlike_a_treatment(column, design))
+    return Candidate((column,), f"the design repeats without {column.name}", evidence)
+
+
+def _is_unlike_a_treatment(column: Column, design: Design) -> bool:
+    if "genotype" not in design.roles or (column.is_numeric and not column.is_counter):
+        return False
+    is_large = column.count > MOST_UNNAMED_TREATMENTS or bool(column.says(*TRIAL_WORDS))
+    if not design.has_blocks:
+        return is_large and column.is_text and column.serials is None
+    return is_large or not is_balanced(column.groups, design.groups(*CONTEXT, "genotype"))
+
+
+def _is_replicate(column: Column, design: Design) -> bool:
+    """Numbered parts that hold each genotype once, where no other column has that role."""
+    if design.has_blocks or "genotype" not in design.roles:
+        return False
+    return column.counts_from_one and design.groups(*CONTEXT, "genotype").by(column.groups).mean_size < 1.2
+
+
+def _as_time(column: Column, repeats: Repeats, design: Design) -> Candidate:
+    is_one_place = repeats.are_one_plot and design.has_grid
+    is_day_number = column.is_numeric and not column.counts_from_one
+    # Where plots have no identity, a few dates may as well be sowing dates, which are a treatment.
+    is_many = column.count > MOST_UNNAMED_TREATMENTS
+    evidence = {
+        "its name, or dates": max(column.says("time"), LIKELY * column.is_date),
+        "named for another role": -4 * bool(says_other(column.name, "time")),
+        "the same plots again": 2 if repeats.are_one_plot else -4 if repeats.share_a_place else 1 * is_many,
+        "such as days after sowing": 1.5 * (is_one_place and is_day_number),
+        "a good plot stays good": 1.5 * (is_one_place and plots_persist(column, repeats.lines, design)),
+        "the time is known": -10 * ("time" in design.roles),
+    }
+    return Candidate((column,), f"the same plots at {column.groups.count} times", evidence)
+
+
+def _as_sample(column: Column, repeats: Repeats, design: Design) -> Candidate:
+    name = column.says("sample")
+    is_field_book_number = "trait" in design.roles and is_identifier(column.name)
+    counts_up = column.is_whole and column.counts_from_one and (is_field_book_number or not column.groups.in_runs)
+    evidence = {
+        "its name": 1.5 * name * (repeats.share_a_place or design.has_blocks),
+        "named for another role": -4 * bool(says_other(column.name, "sample")),
+        "it counts up within one plot": 4 * (repeats.are_one_plot and counts_up),
+        "its levels differ, as dates do": -1 * has_effect(column, repeats.lines, design),
+        "the values behave so": 3 * behaves_like_plants(column, design),
+        "other genotypes in the same place": -10 * (repeats.share_a_place and not repeats.are_one_plot),
+    }
+    return Candidate((column,), f"{column.name} numbers up to {column.count} samples in a plot", evidence)

@@ -1,0 +1,36 @@
+"""The keys that `init` adds to the roles."""
+
+import math
+
+import pandas as pd
+
+from spats_cli.across.size import MOST_SCORES
+from spats_cli.survey.proposal import MOST_IN_A_SERIES
+from tests.survey import designs
+from tests.survey.support import proposed, trial
+
+PLOTS = trial()
+
+
+def test_positions_are_repaired_and_the_surface_goes_by_size(tmp_path):
+    spec = proposed(tmp_path, PLOTS)
+    assert (spec["positions"], spec["model"]["spatial"]) == ("repair", {"type": "auto"})
+
+
+def test_trials_that_share_genotypes_are_a_series(tmp_path):
+    assert proposed(tmp_path, trial(designs.series))["across"] == {"structure": "auto"}
+
+
+def test_trials_with_genotypes_of_their_own_are_none(tmp_path):
+    plots = pd.concat([PLOTS.assign(site=site, genotype=PLOTS["genotype"] + site) for site in "AB"])
+    assert "across" not in proposed(tmp_path, plots)
+
+
+def test_no_series_is_proposed_that_a_run_would_refuse():
+    assert MOST_IN_A_SERIES == MOST_SCORES
+
+
+def test_the_selection_takes_a_tenth_by_yield(tmp_path):
+    plots = PLOTS.rename(columns={"yield": "height"}).assign(Ertrag=PLOTS["yield"].to_numpy()[::-1])
+    top = math.ceil(PLOTS["genotype"].nunique() / 10)
+    assert proposed(tmp_path, plots)["selection"] == {"index": {"Ertrag": 1}, "top": top}
