@@ -6,18 +6,17 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve, eigh
 from spats_cli.common.arrays import Floats
 from spats_cli.solver.bounded_step import box_minimum
 
-RIDGE = 1e-6  # on a unit diagonal. Rotating the factors changes nothing, so the Hessian is singular without it
 MOST_GUESSES = 15  # of the active bounds; a few are usual, so by then the guesses go round in a circle
 
 
-def convex(hessian: Floats) -> Floats:
+def convex(hessian: Floats, ridge: float) -> Floats:
     """With any negative curvature turned over, so that a step from a saddle goes downhill."""
-    ridged = hessian + RIDGE * np.eye(len(hessian))
+    ridged = hessian + ridge * np.eye(len(hessian))
     try:
         cho_factor(ridged, check_finite=False)
     except LinAlgError:
         values, vectors = eigh(hessian, driver="evd")
-        return (vectors * (np.abs(values) + RIDGE)) @ vectors.T
+        return (vectors * (np.abs(values) + ridge)) @ vectors.T
     return ridged
 
 

@@ -30,15 +30,15 @@ class Quadratic:
     sign: Floats
     least: Floats  # the growth that takes a variance to its floor
 
-    def step(self) -> tuple[Floats, float]:
-        """The minimum within the bounds, and the fall in deviance that it promises."""
+    def step(self, ridge: float) -> tuple[Floats, float]:
+        """The minimum within the bounds, and the fall in deviance that it promises. `ridge` is on a unit diagonal."""
         free = self.free & ~coordinates.is_blocked(self.gradient, self.lower, self.upper, self.h)
         step = np.zeros(len(free))
         if not free.any():
             return step, 0.0
         size = np.sqrt(np.maximum(np.abs(self.hessian.diagonal()[free]), LEAST_CURVATURE))
         gradient = self.gradient[free] / size
-        hessian = convex(self.hessian[np.ix_(free, free)] / np.outer(size, size))
+        hessian = convex(self.hessian[np.ix_(free, free)] / np.outer(size, size), ridge)
         found = bounded_minimum(gradient, hessian, self.lower[free] * size, self.upper[free] * size)
         step[free] = found / size
         return step, float(-found @ (gradient + hessian @ found / 2))
