@@ -9,7 +9,7 @@ from pathlib import Path
 from spats_cli.common import limits
 from spats_cli.common.errors import InputError
 from spats_cli.common.files import one_file, read_bytes
-from spats_cli.common.text import printable, suggestion
+from spats_cli.common.text import suggestion
 from spats_cli.common.version import program
 from spats_cli.loader.names import matching
 from spats_cli.store.checksums import checksum, with_lf
@@ -36,8 +36,7 @@ def chosen(option: str, wanted: Sequence[str], known: Sequence[str]) -> list[str
     """The known names that a command-line option picks; all of them if it is not given."""
     picked = set()
     for name in wanted:
-        # Under an ASCII locale, an argument's other letters arrive as bytes.
-        found = _picks(option, name, known) or _picks(option, printable(name), known)
+        found = _picks(option, name, known)
         if not found:
             raise InputError(f"--{option} {name}: there is no such {option}. {suggestion(name, known)}")
         picked.update(found)
