@@ -109,6 +109,10 @@ class Plots:
     def __len__(self) -> int:
         return len(self.line)
 
+    @property
+    def is_scored(self) -> Mask:
+        return ~np.isnan(self.response)
+
     def take(self, plots: Ints | Mask) -> "Plots":
         return replace(
             self,

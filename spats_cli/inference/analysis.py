@@ -190,7 +190,7 @@ class _Analyst:
         output, plots = self.settings.output, values.fit.sample.plots
         if output.figures == "none" and not output.trend_grid:
             return None
-        raster = Raster(plots.positions, self.sample.extent, len(plots)) if self.sample.extent else None
+        raster = Raster.over(plots.positions, self.sample.extent, len(plots)) if self.sample.extent else None
         if output.trend_grid and raster and values.fit.structure.surface.terms:
             self._add("trend_grid", values.fit, trend_grid(values, raster))
         return None if output.figures == "none" else make_views(values, raster, predictions, output.figures == "all")

@@ -1,39 +1,58 @@
 """The field as a raster of bounded size, and the fitted surface on a finer one."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from spats_cli.common.arrays import Floats, Ints, Mask, level_means
 from spats_cli.common.tables import Table
 from spats_cli.inference.residuals import PlotValues
-from spats_cli.model.geometry import lags
+from spats_cli.model.geometry import is_placed, lags
 from spats_cli.model.spatial.unplaced import UNPLACED
 from spats_cli.spec.model import AXES
 
 WIDEST_GAP = 12  # cells; a wider one, as a mistyped coordinate makes, is drawn at this width
 EMPTIEST = 8  # cells for each plot; past this, as with surveyed coordinates, cells are merged
-FINE_POINTS = 120
+SMALL_RASTER = 20_000  # cells; so few are never merged
+FINE_POINTS = 120  # on each axis, enough for the trend to look smooth
 POLYNOMIAL = "bilinear"
 
 
-class Raster:
-    """One cell for each plot position. `centres` holds the coordinates of the cells on each axis."""
+def _cell_numbers(distinct: list[Floats], n: int) -> list[Floats]:
+    """Where each distinct position of each axis lies in the raster."""
+    steps: list[Floats] = [np.append(0.0, np.minimum(lags(at), WIDEST_GAP).cumsum()) for at in distinct]
+    cells = np.prod([own[-1] + 1 for own in steps])
+    if cells <= max(EMPTIEST * n, SMALL_RASTER):
+        return steps
+    return [own * np.round(own[-1] * np.sqrt(n / cells)) / (own[-1] or 1) for own in steps]
 
-    def __init__(self, positions: Mapping[str, Floats], extent: Mapping[str, Floats], n: int) -> None:
-        self.distinct = [extent.get(axis, np.unique(positions.get(axis, np.ones(1)))[:1]) for axis in AXES]
-        self.steps: list[Floats] = [np.append(0.0, np.minimum(lags(at), WIDEST_GAP).cumsum()) for at in self.distinct]
-        cells = np.prod([steps[-1] + 1 for steps in self.steps])
-        if cells > max(EMPTIEST * n, 20_000):
-            self.steps = [steps * np.round(steps[-1] * np.sqrt(n / cells)) / (steps[-1] or 1) for steps in self.steps]
-        self.shape = round(self.steps[0][-1]) + 1, round(self.steps[1][-1]) + 1
-        self.centres = [self._coordinates(axis, np.arange(self.shape[axis]) * 1.0) for axis in (0, 1)]
-        at = [positions.get(axis, np.ones(n)) for axis in AXES]
-        self.placed = ~np.isnan(at[0] + at[1])
-        rows, cols = (
-            np.interp(at[a][self.placed], self.distinct[a], self.steps[a]).round().astype(int) for a in (0, 1)
-        )
-        self.cell: Ints = rows * self.shape[1] + cols
+
+@dataclass(frozen=True)
+class Raster:
+    """One cell for each plot position. The lists hold the rows, then the columns."""
+
+    distinct: list[Floats]
+    steps: list[Floats]  # the cell of each distinct position
+    shape: tuple[int, int]
+    placed: Mask
+    cell: Ints  # of each placed plot
+
+    @classmethod
+    def over(cls, positions: Mapping[str, Floats], extent: Mapping[str, Floats], n: int) -> Self:
+        placed = is_placed(positions, n)
+        at = [positions.get(axis, np.ones(n))[placed] for axis in AXES]
+        distinct = [extent.get(axis, own[:1]) for axis, own in zip(AXES, at, strict=True)]
+        steps = _cell_numbers(distinct, n)
+        shape = round(steps[0][-1]) + 1, round(steps[1][-1]) + 1
+        rows, cols = (np.interp(at[axis], distinct[axis], steps[axis]).round().astype(int) for axis in (0, 1))
+        return cls(distinct, steps, shape, placed, rows * shape[1] + cols)
+
+    @property
+    def centres(self) -> list[Floats]:
+        """The coordinates of the cells."""
+        return [self._coordinates(axis, np.arange(self.shape[axis]) * 1.0) for axis in (0, 1)]
 
     def _coordinates(self, axis: int, steps: Floats) -> Floats:
         return np.interp(steps, self.steps[axis], self.distinct[axis])

@@ -6,16 +6,21 @@ import numpy as np
 
 from spats_cli.common.arrays import Floats, Ints, Mask
 
+JITTER = 4  # a gap this many times below the median gap is scatter in the coordinates
+LONGEST_LAG = 1e6  # steps; it keeps a mistyped coordinate within whole numbers
+OUTER_SHARE = 10  # the field's middle is what is left without one in so many plots at each end
+STRAY_WIDTHS, STRAY_STEPS = 4, 10  # a position is far outside past so many widths of that middle, and so many steps
+
 
 def plot_step(distinct: Floats) -> float:
     """The distance between neighbouring plots: the least gap that is not just jitter in the coordinates."""
     gaps = np.diff(distinct)
-    return float(gaps[gaps >= np.sort(gaps)[(len(gaps) - 1) // 2] / 4].min()) if gaps.size else 1.0
+    return float(gaps[gaps >= np.sort(gaps)[(len(gaps) - 1) // 2] / JITTER].min()) if gaps.size else 1.0
 
 
 def lags(distinct: Floats) -> Ints:
     """The number of steps from each distinct position to the next."""
-    return np.clip(np.round(np.diff(distinct) / plot_step(distinct) + 1e-9), 1, 1e6).astype(np.intp)
+    return np.clip(np.round(np.diff(distinct) / plot_step(distinct) + 1e-9), 1, LONGEST_LAG).astype(np.intp)
 
 
 def lattice(positions: Floats) -> Ints:
@@ -29,8 +34,9 @@ def strays(positions: Floats) -> Floats:
     distinct, counts = np.unique(positions, return_counts=True)
     if len(distinct) < 3:
         return distinct[:0]
-    low, high = np.repeat(distinct, counts)[[len(positions) // 10, -1 - len(positions) // 10]]
-    reach = 4 * (high - low) + 10 * plot_step(distinct)
+    outer = len(positions) // OUTER_SHARE
+    low, high = np.repeat(distinct, counts)[[outer, -1 - outer]]
+    reach = STRAY_WIDTHS * (high - low) + STRAY_STEPS * plot_step(distinct)
     return distinct[(distinct < low - reach) | (distinct > high + reach)]
 
 

@@ -13,7 +13,8 @@ from spats_cli.model.geometry import groups, is_placed, is_shared, strays
 from spats_cli.model.moving import axes_in, moved, unplaced, with_unknown_levels
 from spats_cli.spec.model import AXES, Model
 
-FEWEST_PLACED = 0.5  # of the scored plots; a surface needs more than this
+FEWEST_PLACED = 0.25  # of the scored plots; a surface needs more than this
+FEWEST_SOUND = 0.5  # of the positions that are given; with no more, the rest cannot be trusted either
 FEWEST_TO_SNAP = 8  # plots
 FULLEST_CELLS = 3  # plots in a square cell; more means that they lie along a line, as when both axes are plot numbers
 NOT_USED = "too few plots have a position of their own, so the coordinates were not used and there is no surface"
@@ -36,30 +37,29 @@ def repair(plots: Plots, model: Model, duplicates: str | None, notes: list[str])
     if not plots.positions:
         return plots, model
     found: list[str] = []
-    if (missing := _is_scored(plots) & ~_is_placed(plots)).any():
+    if (missing := plots.is_scored & ~_is_placed(plots)).any():
         found.append(f"no position is given for {_named(plots, missing)}")
-    plots = _unplace_strays(plots, found)
-    mended, mended_model, done = plots, model, list[str]()
+    mended, mended_model, done = _unplace_strays(plots, found), model, list[str]()
     if len(plots.positions) == 2:
         may_share = duplicates in (None, "keep") and not model.spatial.lacks_nugget
-        mended, on_grid = _snap(plots, may_share, done, found)
+        mended, on_grid = _snap(mended, may_share, done, found)
         if on_grid and not duplicates:
             mended, mended_model = _separate_replicates(mended, model, done)
             mended = _unplace_clashes(mended, model, found)
             mended = _average_repeats(mended, model, done)
-    if _is_placed(mended)[_is_scored(mended)].mean() <= FEWEST_PLACED:
+    if _placed_share(mended) <= max(FEWEST_PLACED, FEWEST_SOUND * _placed_share(plots)):
         notes += [*found, NOT_USED]
         return _without_coordinates(plots, model)
     notes += done + [f"{fault}: {STILL_COUNT}" for fault in found]
     return with_unknown_levels(mended, mended_model), mended_model
 
 
-def _is_scored(plots: Plots) -> Mask:
-    return ~np.isnan(plots.response)
-
-
 def _is_placed(plots: Plots) -> Mask:
     return is_placed(plots.positions, len(plots))
+
+
+def _placed_share(plots: Plots) -> float:
+    return float(_is_placed(plots)[plots.is_scored].mean())
 
 
 def _named(plots: Plots, which: Mask) -> str:
@@ -68,8 +68,8 @@ def _named(plots: Plots, which: Mask) -> str:
 
 def _without_empty_axes(plots: Plots) -> Plots:
     """A trial with rows and hardly any columns still has a trend along its rows."""
-    known = {axis: (~np.isnan(at[_is_scored(plots)])).mean() for axis, at in plots.positions.items()}
-    kept = [axis for axis in known if known[axis] > FEWEST_PLACED] or [axis for axis in known if known[axis]]
+    known = {axis: (~np.isnan(at[plots.is_scored])).mean() for axis, at in plots.positions.items()}
+    kept = [axis for axis in known if known[axis] > FEWEST_SOUND * max(known.values())]
     return replace(plots, positions={axis: plots.positions[axis] for axis in kept})
 
 
@@ -120,7 +120,7 @@ def _snap(plots: Plots, may_share: bool, done: list[str], found: list[str]) -> t
 
 
 def _separate_replicates(plots: Plots, model: Model, done: list[str]) -> tuple[Plots, Model]:
-    if not (factor := restarts.restarting_factor(plots, _is_scored(plots) & _is_placed(plots))):
+    if not (factor := restarts.restarting_factor(plots, plots.is_scored & _is_placed(plots))):
         return plots, model
     name, parts = factor
     cell = _cells(plots)
@@ -135,7 +135,7 @@ def _separate_replicates(plots: Plots, model: Model, done: list[str]) -> tuple[P
 
 def _cells(plots: Plots) -> Ints:
     """Plots that share a position share a number. One that is not scored is in nobody's way."""
-    return groups(*(np.where(_is_scored(plots), at, np.nan) for at in plots.positions.values()))
+    return groups(*(np.where(plots.is_scored, at, np.nan) for at in plots.positions.values()))
 
 
 def _unplace_clashes(plots: Plots, model: Model, found: list[str]) -> Plots:
@@ -146,9 +146,12 @@ def _unplace_clashes(plots: Plots, model: Model, found: list[str]) -> Plots:
     if plots.genotype and not model.spatial.lacks_nugget:
         plot = groups(cell, plots.genotype.codes, *(labels.codes for labels in plots.blocks.values()))
         clashes = np.bincount(cell)[cell] > np.bincount(plot)[plot]
-    if clashes.any():
-        found.append(f"{_named(plots, clashes)} share a position with another")
-    return unplaced(plots, clashes)
+    if not clashes.any():
+        return plots
+    found.append(f"{_named(plots, clashes)} share a position with another")
+    # Unscored plots go too, lest a placeholder such as 999 stretch the field.
+    position = groups(*plots.positions.values())
+    return unplaced(plots, np.isin(position, position[clashes]))
 
 
 def _average_repeats(plots: Plots, model: Model, done: list[str]) -> Plots:

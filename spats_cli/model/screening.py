@@ -9,19 +9,17 @@ from spats_cli.common.arrays import Floats, Mask, level_ranges
 from spats_cli.common.errors import FitError, SpatsError
 from spats_cli.common.plots import Plots
 from spats_cli.common.tables import NOT_SCORED
-from spats_cli.common.text import counted, listing
 from spats_cli.model import auto
+from spats_cli.model.carrying import carry_genotypes, carry_surface, carry_terms
+from spats_cli.model.completeness import check_values, complete_plots, without_unrecorded_axes, without_unrecorded_terms
 from spats_cli.model.duplicates import resolve_duplicates
-from spats_cli.model.factorial import repeated_terms
-from spats_cli.model.geometry import is_placed
 from spats_cli.model.moving import uses_positions
-from spats_cli.model.placement import NOT_USED, field_extent, repair
+from spats_cli.model.placement import field_extent, repair
 from spats_cli.model.scales import TRANSFORMS
-from spats_cli.spec.model import AXES, Model, Settings
+from spats_cli.spec.model import Model, Settings
 
 FEWEST_PLOTS = 8
-TERM_KEYS = ("treatments", "fixed", "random")
-LITTLE_REPLICATION = 10  # plots beyond each genotype's first
+CONSTANT = 1e-12  # a range this small beside the values is rounding error
 
 
 class NothingToFit(SpatsError):
@@ -69,165 +67,54 @@ def screen(plots: Plots, settings: Settings, replicated_elsewhere: bool = False)
     """In a series, other trials or relatives replicate a genotype, so one plot of each is enough."""
     if plots.fault:
         raise FitError(plots.fault)
-    scored = ~np.isnan(plots.response)
-    if not scored.any():
+    if not plots.is_scored.any():
         raise NothingToFit(NOT_SCORED)
     notes = list(plots.notes)
-    model, repairs = settings.model, settings.positions == "repair"
-    if repairs and uses_positions(model):
-        plots, model = repair(plots, model, settings.duplicates, notes)
-        scored = ~np.isnan(plots.response)
-    plots, model = _drop_unrecorded(plots, scored, model, notes)
+    plots, model = _placed(plots, settings, notes)
+    model = without_unrecorded_terms(plots, model, notes)
     extent = field_extent(plots, notes)
-    usable = scored & _complete(plots, scored, model, notes, needs_position=not repairs)
-    left_out = int(scored.sum() - usable.sum())
-    plots = plots.take(usable)
-    _check_values(plots, model)
-    if settings.duplicates or not repairs:
+    plots, left_out = _usable(plots, model, settings, notes)
+    extent = {axis: distinct for axis, distinct in extent.items() if _differ(plots.positions[axis])}
+
+    is_unreplicated = replicated_elsewhere and plots.genotype and len(plots.genotype.levels) == len(plots)
+    model = model if is_unreplicated else carry_genotypes(plots, model, notes)
+    model = carry_surface(plots, carry_terms(plots, model, notes), extent, notes)
+    model, auto_reason = auto.resolve(plots, model, extent)
+    sample = Sample(plots, model, extent, tuple(notes), left_out, auto_reason)
+    if np.ptp(sample.response) <= CONSTANT * abs(sample.response[0]):
+        raise NothingToFit(f"the trait is constant: every plot has {sample.response[0]:g}")
+    if not is_unreplicated and _lacks_error(plots, model):
+        raise NothingToFit("each genotype has the same value in all its plots, so there is no error to model")
+    return sample
+
+
+def _placed(plots: Plots, settings: Settings, notes: list[str]) -> tuple[Plots, Model]:
+    if settings.positions == "repair" and uses_positions(settings.model):
+        return repair(plots, settings.model, settings.duplicates, notes)
+    return without_unrecorded_axes(plots), settings.model
+
+
+def _usable(plots: Plots, model: Model, settings: Settings, notes: list[str]) -> tuple[Plots, int]:
+    """The plots for the fit, and how many scored ones are left out."""
+    as_given = settings.positions == "as_given"
+    complete = complete_plots(plots, model, as_given, notes)
+    left_out = int(plots.is_scored.sum() - complete.sum())
+    plots = plots.take(complete)
+    check_values(plots, model)
+    if as_given or settings.duplicates:
         plots = resolve_duplicates(plots, model, settings.duplicates or "fail", notes)
     if len(plots) < FEWEST_PLOTS:
         few = f"too few plots: {len(plots)} can be used, and a fit needs {FEWEST_PLOTS}"
         raise FitError("; ".join([few, *notes])) if left_out else NothingToFit(few)
-    extent = {axis: distinct for axis, distinct in extent.items() if _differ(plots.positions[axis])}
-    is_unreplicated = replicated_elsewhere and plots.genotype and len(plots.genotype.levels) == len(plots)
-    model = _carry_terms(plots, model if is_unreplicated else _carry_genotypes(plots, model, notes), notes)
-    model, auto_reason = auto.resolve(plots, _carry_surface(plots, model, extent, notes), extent)
-    sample = Sample(plots, model, extent, tuple(notes), left_out, auto_reason)
-    if np.ptp(sample.response) <= 1e-12 * abs(sample.response[0]):
-        raise NothingToFit(f"the trait is constant: every plot has {sample.response[0]:g}")
-    if model.genotype != "none" and plots.genotype and model.family == "gaussian" and not is_unreplicated:
-        least, greatest = level_ranges(plots.genotype.codes, plots.response, plots.response, len(plots.genotype.levels))
-        if (least == greatest).all():
-            raise NothingToFit("each genotype has the same value in all its plots, so there is no error to model")
-    return sample
+    return plots, left_out
 
 
 def _differ(positions: Floats) -> bool:
     return len(np.unique(positions[~np.isnan(positions)])) > 1
 
 
-def _without(model: Model, names: set[str]) -> Model:
-    lists = {key: [term for term in getattr(model, key) if term not in names] for key in TERM_KEYS}
-    return model.model_copy(update=lists) if names else model
-
-
-def _drop_unrecorded(plots: Plots, scored: Mask, model: Model, notes: list[str]) -> tuple[Plots, Model]:
-    """A column that most of the trial lacks is dropped, as otherwise most of its plots would be."""
-    half = scored.sum() / 2
-    positions = {axis: at for axis, at in plots.positions.items() if (~np.isnan(at[scored])).sum() > half}
-    terms = model.terms
-    absent = {
-        term for term in terms if term not in plots.factors or (plots.factors[term].codes[scored] >= 0).sum() <= half
-    }
-    notes += [
-        f"'{term}' is not recorded for most plots, so it was dropped" for term in terms if term in absent - set(AXES)
-    ]
-    empty = [name for name in model.covariates if np.isnan(plots.numbers[name][scored]).all()]
-    notes += [f"the covariate '{name}' is not recorded, so it was dropped" for name in empty]
-    if empty:
-        model = model.model_copy(update={"covariates": [name for name in model.covariates if name not in empty]})
-    if (
-        model.spatial.type == "none"
-        and len(positions) < 2
-        and absent & set(AXES)
-        and "random" in model.model_fields_set
-    ):
-        notes.append(f"there are no {' or '.join(sorted(absent & set(AXES)))} positions, so that term was dropped")
-    return replace(plots, positions=positions), _without(model, absent)
-
-
-def _complete(plots: Plots, scored: Mask, model: Model, notes: list[str], needs_position: bool) -> Mask:
-    gaps: list[tuple[str, Mask]] = []
-    if needs_position and model.spatial.type != "none":
-        gaps.append(("coordinates", ~is_placed(plots.positions, len(plots))))
-    if model.genotype != "none" and plots.genotype:
-        gaps.append(("a genotype", plots.genotype.codes < 0))
-    gaps += [(f"'{term}'", plots.factors[term].codes < 0) for term in model.terms]
-    for name in filter(None, (*model.covariates, model.offset)):
-        gaps.append((f"'{name}'", np.isnan(plots.numbers[name])))
-    for name in filter(None, (model.weights, model.totals)):
-        no_trials = (plots.numbers[name] == 0) & ((plots.response == 0) | (name == model.weights))
-        gaps.append((f"'{name}' above zero", np.isnan(plots.numbers[name]) | no_trials))
-    complete = np.ones(len(plots), dtype=bool)
-    for what, missing in gaps:
-        if count := int((missing & scored & complete).sum()):
-            notes.append(f"left out {counted(count, 'plot')} without {what}")
-        complete &= ~missing
-    return complete
-
-
-def _check_values(plots: Plots, model: Model) -> None:
-    def refuse(bad: Mask, column: str, values: Floats, problem: str) -> None:
-        if bad.any():
-            shown = listing([f"{value:g}" for value in values[bad]])
-            raise FitError(f"{plots.where(bad)}, column '{column}': {shown}: {problem}")
-
-    response = plots.response
-    if model.weights:
-        weights = plots.numbers[model.weights]
-        refuse(weights < 0, model.weights, weights, "a weight cannot be negative. Correct it")
-    if model.transform:
-        transform = TRANSFORMS[model.transform]
-        refuse(~transform.allows(response), plots.trait, response, transform.refusal)
-    if model.family != "gaussian":
-        refuse(
-            response < 0, plots.trait, response, "a count cannot be negative. Correct it, or add it to input.missing"
-        )
-        if not model.overdispersion:
-            remedy = "a count must be whole. Correct it, or set model.overdispersion: true for a rate or proportion"
-            refuse(np.abs(response - np.round(response)) > 1e-8, plots.trait, response, remedy)
-    if model.totals:
-        too_many = response > plots.numbers[model.totals]
-        refuse(too_many, plots.trait, response, f"this is more than the total in '{model.totals}'. Correct one of them")
-    elif model.family == "binomial":
-        refuse(response > 1, plots.trait, response, "this is more than 1. Name the column of totals in model.totals")
-
-
-def _carry_genotypes(plots: Plots, model: Model, notes: list[str]) -> Model:
-    if model.genotype == "none" or not plots.genotype:
-        return model.model_copy(update={"genotype": "none"})
-    repeats = len(plots) - len(plots.genotype.levels)
-    if len(plots.genotype.levels) == 1:
-        notes.append("there is only one genotype, so this was fitted as a uniformity trial")
-    elif not repeats:
-        notes.append(
-            "no genotype is replicated, so genetic and plot variation cannot be told apart: there are no BLUEs, "
-            "BLUPs or heritability, only spatially corrected values"
-        )
-    else:
-        if repeats < LITTLE_REPLICATION:
-            notes.append(
-                f"only {counted(repeats, 'plot')} repeat a genotype, so errors and heritability are unreliable"
-            )
-        return model
-    return model.model_copy(update={"genotype": "none"})
-
-
-def _carry_terms(plots: Plots, model: Model, notes: list[str]) -> Model:
-    dropped = set()
-    for term in model.terms:
-        labels = plots.factors[term]
-        if len(labels.levels) == 1:
-            dropped.add(term)
-            if term not in AXES:
-                notes.append(f"'{term}' has only one level with data, so it was dropped")
-        elif len(labels.levels) == len(plots) and (model.family == "gaussian" or model.overdispersion or term in AXES):
-            dropped.add(term)
-            notes.append(f"'{term}' has one plot in each level, like the residual, so it was dropped")
-    model = _without(model, dropped)
-    repeated = repeated_terms(plots, model)
-    notes += [f"'{term}' comes with model.treatments, so it need not be named" for term in repeated]
-    return _without(model, set(repeated))
-
-
-def _carry_surface(plots: Plots, model: Model, extent: Mapping[str, Floats], notes: list[str]) -> Model:
-    if model.spatial.type == "none" or len(extent) == 2:
-        return model
-    if extent:
-        notes.append(f"the plots differ in {next(iter(extent))} only, so the spatial model is one-dimensional")
-        return model
-    if NOT_USED not in notes:
-        notes.append("the plots have no coordinates, so there is no spatial correction")
-    if model.spatial.type == "auto":
-        return model
-    return model.model_copy(update={"spatial": model.spatial.model_copy(update={"type": "none"})})
+def _lacks_error(plots: Plots, model: Model) -> bool:
+    if model.genotype == "none" or not plots.genotype or model.family != "gaussian":
+        return False
+    least, greatest = level_ranges(plots.genotype.codes, plots.response, plots.response, len(plots.genotype.levels))
+    return bool((least == greatest).all())

@@ -17,28 +17,37 @@ def extreme_levels(family: Family, factor: Labels, response: Floats) -> list[tup
     return [(np.bincount(factor.codes[~there], minlength=count) == 0, end) for there, end in family.extremes(response)]
 
 
+def _fixed_factors(sample: Sample, fit: str) -> dict[str, tuple[Labels, Mask | bool]]:
+    """Each factor with fixed effects, and which of its levels have them."""
+    plots = sample.plots
+    factors: dict[str, tuple[Labels, Mask | bool]] = {term: (plots.factors[term], True) for term in sample.model.fixed}
+    if plots.genotype and fit != "none":
+        factors[GENOTYPE] = plots.genotype, fit == "fixed" or check_mask(sample)
+    if factorial := factorial_of(plots, sample.model):
+        fixed = factorial.without_genotypes() if fit == "random" else factorial
+        factors |= {name_of(term): (fixed.labels(term), True) for term in outermost(fixed.terms)}
+    return factors
+
+
+def _extreme_plots(sample: Sample, fit: str, notes: list[str]) -> Mask:
+    extreme = np.zeros(len(sample.plots), dtype=bool)
+    for term, (factor, is_fixed) in _fixed_factors(sample, fit).items():
+        for levels, end in extreme_levels(FAMILIES[sample.model.family], factor, sample.response):
+            if (own := (levels & is_fixed)[factor.codes]).any():
+                extreme |= own
+                notes.append(
+                    f"{term} {listing(factor.take(own).levels)}: every plot is at {'its total' if end else 'zero'}"
+                    f", which no finite effect fits, so the {fit} fit leaves out {counted(own.sum(), 'plot')}"
+                )
+    return extreme
+
+
 def without_extreme_levels(sample: Sample, fit: str) -> tuple[Sample, list[str]]:
     """Such plots are fitted exactly by an infinite effect, so they tell nothing about the rest."""
     notes: list[str] = []
-    while sample.model.family != "gaussian":
-        plots, dropped = sample.plots, np.zeros(len(sample.plots), dtype=bool)
-        factors: dict[str, tuple[Labels, Mask | bool]] = {t: (plots.factors[t], True) for t in sample.model.fixed}
-        if plots.genotype and fit != "none":
-            factors[GENOTYPE] = plots.genotype, fit == "fixed" or check_mask(sample)
-        if factorial := factorial_of(plots, sample.model):
-            fixed = factorial.without_genotypes() if fit == "random" else factorial
-            factors |= {name_of(term): (fixed.labels(term), True) for term in outermost(fixed.terms)}
-        for term, (factor, is_fixed) in factors.items():
-            for levels, end in extreme_levels(FAMILIES[sample.model.family], factor, sample.response):
-                if (own := (levels & is_fixed)[factor.codes]).any():
-                    dropped |= own
-                    notes.append(
-                        f"{term} {listing(factor.take(own).levels)}: every plot is at {'its total' if end else 'zero'}"
-                        f", which no finite effect fits, so the {fit} fit leaves out {counted(own.sum(), 'plot')}"
-                    )
-        if not dropped.any():
-            break
-        if (~dropped).sum() < FEWEST_PLOTS:
+    # Leaving some out can make another level extreme.
+    while sample.model.family != "gaussian" and (extreme := _extreme_plots(sample, fit, notes)).any():
+        if (~extreme).sum() < FEWEST_PLOTS:
             raise Saturated("too few plots are left without the levels that are all zeros or all totals")
-        sample = sample.take(~dropped)
+        sample = sample.take(~extreme)
     return sample, notes

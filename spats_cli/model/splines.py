@@ -7,10 +7,12 @@ import numpy as np
 
 from spats_cli.common.arrays import Floats, Ints
 
+ON_KNOT = 1e-9  # of an interval; a position that rounding puts just short of a knot is on it
+
 
 @dataclass(frozen=True)
-class Penalty:
-    """D'D for differences of some order, with its eigen-decomposition."""
+class DifferencePenalty:
+    """D'D for differences of some order (eq. 5), with its eigen-decomposition U·E·U' (section 3.2)."""
 
     matrix: Floats
     null: Floats  # U₀: orthonormal polynomials of the index, the constant first
@@ -19,13 +21,14 @@ class Penalty:
 
 
 @lru_cache(maxsize=64)
-def difference_penalty(size: int, order: int) -> Penalty:
+def difference_penalty(size: int, order: int) -> DifferencePenalty:
     order = min(order, size)
     differences = np.diff(np.eye(size), order, axis=0)
     # The singular values of D keep the digits that the least eigenvalues of D'D would lose.
     _, singular, vectors = np.linalg.svd(differences, full_matrices=False)
     null, triangle = np.linalg.qr(np.vander(np.linspace(-1, 1, size), order, increasing=True))
-    return Penalty(differences.T @ differences, null * np.sign(triangle.diagonal()), vectors.T.copy(), singular**2)
+    null *= np.sign(triangle.diagonal())
+    return DifferencePenalty(differences.T @ differences, null, vectors.T.copy(), singular**2)
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class BSplines:
     def at(self, positions: Floats) -> tuple[Ints, Floats]:
         """The degree + 1 splines that are non-zero at each position, and their values, by de Boor's recursion."""
         scaled = (positions - self.low) / (self.high - self.low) * self.segments
-        interval = np.clip(np.floor(scaled + 1e-9), 0, self.segments - 1)
+        interval = np.clip(np.floor(scaled + ON_KNOT), 0, self.segments - 1)
         t = (scaled - interval)[:, None]
         values = np.ones((len(positions), 1))
         for degree in range(1, self.degree + 1):

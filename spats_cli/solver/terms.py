@@ -70,10 +70,21 @@ def _kronecker_times(left: Floats, right: Floats, columns: Floats) -> Floats:
 class BandedPrior(Protocol):
     """A banded precision Λ(z)/σ² for a term's raw coefficients. z holds its correlations, as atanh ρ."""
 
-    variance: str
-    correlations: tuple[str, ...]
-    bandwidth: int  # of Λ and of B'B, in `order`
-    n_constraints: int
+    @property
+    def variance(self) -> str:
+        """The name of σ²."""
+
+    @property
+    def correlations(self) -> tuple[str, ...]:
+        """The names of those that are estimated."""
+
+    @property
+    def bandwidth(self) -> int:
+        """Of Λ and of B'B, in `order`."""
+
+    @property
+    def n_constraints(self) -> int:
+        """The number of columns in `constraints`."""
 
     @property
     def order(self) -> Ints:

@@ -99,7 +99,7 @@ def test_replicates_that_are_set_apart_get_levels_of_their_own():
 
 @pytest.mark.parametrize(
     ("row", "col"),
-    [(1, 1), (0, INDEX % 2), (INDEX, INDEX), (PLOTS["row"].where(INDEX < 30), PLOTS["col"].where(INDEX < 30))],
+    [(1, 1), (0, INDEX % 2), (INDEX, INDEX), (PLOTS["row"].where(INDEX < 20), PLOTS["col"].where(INDEX < 20))],
 )
 def test_junk_coordinates_give_the_analysis_without_a_surface(row, col):
     results = repaired(PLOTS.assign(row=row, col=col))
@@ -149,3 +149,21 @@ def test_scattered_plots_keep_a_surface_on_a_coarse_grid():
     results = repaired(PLOTS.assign(**{axis: PLOTS[axis] + rng.uniform(-0.5, 0.5, 120) for axis in ("row", "col")}))
     assert positions(results).nunique().max() <= 15
     assert results.summary["spatial_share"].iloc[0] > 0.1
+
+
+def test_a_placeholder_does_not_stretch_the_field():
+    unknown = INDEX >= 80
+    plots = PLOTS.assign(row=PLOTS["row"].mask(unknown, 999), col=PLOTS["col"].mask(unknown, 999))
+    results = repaired(plots.assign(y=plots["y"].mask(INDEX == 119)), output={"trend_grid": True})
+    assert results.trend_grid["col"].max() == 8
+
+
+def test_one_replicate_with_positions_keeps_its_surface():
+    plots = PLOTS.assign(row=PLOTS["row"].where(INDEX < 40), col=PLOTS["col"].where(INDEX < 40))
+    assert "f(row)" in repaired(plots).variance_components["term"].tolist()
+
+
+def test_plots_without_a_position_count_across_trials():
+    sites = pd.concat([PARTLY_UNKNOWN.assign(site="A"), field(5).assign(site="B")], ignore_index=True)
+    results = repaired(sites, columns={"trial": "site"}, across={"structure": "compound"})
+    assert (results.across_genotypes["n_plots"] == 6).all()

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 
 from spats_cli.common.arrays import Floats
 from spats_cli.model.spatial import additive, ar1, psanova, sap
-from spats_cli.model.spatial.component import Component, FieldAxis
+from spats_cli.model.spatial.component import Component
+from spats_cli.model.spatial.margin import FieldAxis
 from spats_cli.spec.model import AXES, Spatial
 
 _MODELS: dict[str, Callable[[FieldAxis, FieldAxis], list[Component]]] = {

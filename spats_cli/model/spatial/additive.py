@@ -1,6 +1,7 @@
 """Smooth trends along the rows and along the columns, with no interaction."""
 
-from spats_cli.model.spatial.component import Component, FieldAxis, along_col, along_row, polynomials
+from spats_cli.model.spatial.component import Component, along_col, along_row, polynomials
+from spats_cli.model.spatial.margin import FieldAxis
 
 
 def components(row: FieldAxis, col: FieldAxis) -> list[Component]:

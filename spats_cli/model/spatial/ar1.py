@@ -1,4 +1,7 @@
-"""The separable AR1×AR1 field, on the grid of distinct rows and columns. Cells without a plot cost nothing more."""
+"""The separable AR1×AR1 field (eq. 23), on the grid of distinct rows and columns. Empty cells cost nothing more."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solveh_banded
@@ -6,25 +9,33 @@ from scipy.linalg import solveh_banded
 from spats_cli.common.arrays import Floats, Ints
 from spats_cli.model.geometry import lags
 from spats_cli.model.spatial import additive
-from spats_cli.model.spatial.component import Component, FieldAxis, Margin, short_side_first
+from spats_cli.model.spatial.component import Component, short_side_first
+from spats_cli.model.spatial.margin import FieldAxis, Margin
 from spats_cli.spec.model import AXES
 
 FIELD = "ar1"
+COMPLEX_STEP = 1e-20  # nothing is subtracted, so it may be far below rounding error
 
 
+@dataclass(frozen=True)
 class _Chain:
     """An AR1 process seen at positions `lags` steps apart, with unit variance of its one-step innovation.
 
-    Its precision is tridiagonal. The arrays hold the diagonal, then the entries below it, then those above.
+    Its precision Q is tridiagonal. The arrays hold the diagonal, then the entries below it, then those above.
     """
 
-    def __init__(self, distinct: Floats) -> None:
-        self.size, self.lags = len(distinct), lags(distinct)
+    lags: Ints
+
+    @property
+    def size(self) -> int:
+        return len(self.lags) + 1
+
+    def pattern(self) -> tuple[Ints, Ints]:
         cells = np.arange(self.size)
-        self.rows = np.concatenate([cells, cells[1:], cells[:-1]])
-        self.cols = np.concatenate([cells, cells[:-1], cells[1:]])
+        return np.concatenate([cells, cells[1:], cells[:-1]]), np.concatenate([cells, cells[:-1], cells[1:]])
 
     def entries(self, z: complex) -> Floats:
+        """From x'Qx = (1 − ρ²)·x₁² + Σ (x_next − ρ^lag·x)²/var(x_next | x)."""
         rho = np.tanh(z)
         link = rho**self.lags
         inverse = (1 - rho**2) / (1 - link**2)  # 1 / var(x_next | x)
@@ -33,9 +44,10 @@ class _Chain:
 
     def with_slope(self, z: float) -> tuple[Floats, Floats]:
         """The entries and their derivative, which the complex step gives to full precision."""
-        return self.entries(z), self.entries(z + 1e-20j).imag / 1e-20
+        return self.entries(z), self.entries(z + COMPLEX_STEP * 1j).imag / COMPLEX_STEP
 
     def log_det(self, z: float) -> tuple[float, float]:
+        """log|Q| = size·log(1 − ρ²) − Σ log(1 − ρ^(2·lag)), and its slope by z."""
         rho = np.tanh(z)
         left = 1 - rho ** (2 * self.lags)
         slope = -2 * rho * self.size + (1 - rho**2) * (2 * self.lags * rho ** (2 * self.lags - 1) / left).sum()
@@ -51,23 +63,48 @@ class _Chain:
         return solveh_banded([entries[: self.size], np.append(entries[-self.size + 1 :], 0)], product, lower=True)
 
 
+@dataclass(frozen=True)
 class SeparableAr1:
     """Precision (Q_row ⊗ Q_col)/σ², where σ² is the field's variance times Π(1 − ρ²) over the free correlations.
 
     That makes σ² the innovation variance, which stays finite as ρ nears 1. The solver never sees a held correlation.
     """
 
-    variance = FIELD
-    n_constraints = 0
+    row: FieldAxis
+    col: FieldAxis
+    variance: str = FIELD
+    n_constraints: int = 0
 
-    def __init__(self, row: FieldAxis, col: FieldAxis) -> None:
-        self.chains = _Chain(row.distinct), _Chain(col.distinct)
-        given = [getattr(axis.spatial.rho, axis.name) if axis.varies else 0.0 for axis in (row, col)]
-        self.axes = [number for number, rho in enumerate(given) if rho is None]  # those with a free correlation
-        self.correlations = tuple(f"rho({AXES[number]})" for number in self.axes)
-        self.held = np.array([rho or 0.0 for rho in given])
-        self.shape = len(row.distinct), len(col.distinct)
-        self.bandwidth = min(self.shape) + 1
+    @cached_property
+    def chains(self) -> tuple[_Chain, _Chain]:
+        return _Chain(lags(self.row.distinct)), _Chain(lags(self.col.distinct))
+
+    @cached_property
+    def _given(self) -> list[float | None]:
+        """Each axis's correlation, or None where it is estimated."""
+        return [getattr(axis.spatial.rho, axis.name) if axis.varies else 0.0 for axis in (self.row, self.col)]
+
+    @cached_property
+    def axes(self) -> list[int]:
+        """Those with a free correlation."""
+        return [number for number, rho in enumerate(self._given) if rho is None]
+
+    @cached_property
+    def held(self) -> Floats:
+        """The held correlations, with zero for a free one."""
+        return np.array([rho or 0.0 for rho in self._given])
+
+    @property
+    def correlations(self) -> tuple[str, ...]:
+        return tuple(f"rho({AXES[number]})" for number in self.axes)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.row.distinct), len(self.col.distinct)
+
+    @property
+    def bandwidth(self) -> int:
+        return min(self.shape) + 1
 
     @property
     def order(self) -> Ints:
@@ -84,8 +121,9 @@ class SeparableAr1:
         return both
 
     def pattern(self) -> tuple[Ints, Ints]:
-        row, col = self.chains
-        return np.add.outer(row.rows * col.size, col.rows).ravel(), np.add.outer(row.cols * col.size, col.cols).ravel()
+        sides = zip(self.chains[0].pattern(), self.chains[1].pattern(), strict=True)
+        rows, cols = (np.add.outer(by_row * self.shape[1], by_col).ravel() for by_row, by_col in sides)
+        return rows, cols
 
     def entries(self, z: Floats) -> Floats:
         (row, row_slope), (col, col_slope) = map(_Chain.with_slope, self.chains, self._both(z))
@@ -94,6 +132,7 @@ class SeparableAr1:
         return np.array([np.outer(*pair).ravel() for pair in pairs]) / self._held_innovation
 
     def log_det(self, z: Floats) -> Floats:
+        """log|Q_row ⊗ Q_col| = columns·log|Q_row| + rows·log|Q_col|."""
         parts = np.array(list(map(_Chain.log_det, self.chains, self._both(z)))) * np.array(self.shape[::-1])[:, None]
         value = parts[:, 0].sum() - np.prod(self.shape) * np.log(self._held_innovation)
         return np.concatenate([[value], parts[self.axes, 1]])

@@ -1,13 +1,13 @@
-"""The anisotropic tensor-product P-spline, with one variance for each direction."""
+"""The anisotropic tensor-product P-spline, with one variance for each direction (eq. 9)."""
 
 from spats_cli.model.spatial.component import (
     Component,
-    FieldAxis,
     along_col,
     along_row,
     interaction_penalties,
     polynomials,
 )
+from spats_cli.model.spatial.margin import FieldAxis
 
 BY_COL, BY_ROW = "f(col,row)|col", "f(col,row)|row"
 

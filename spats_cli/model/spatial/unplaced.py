@@ -6,7 +6,8 @@ import numpy as np
 
 from spats_cli.common.arrays import Floats
 from spats_cli.model.geometry import is_placed
-from spats_cli.model.spatial.component import CONSTANT, Component
+from spats_cli.model.spatial.component import Component
+from spats_cli.model.spatial.margin import column_margin
 from spats_cli.solver.terms import Basis, Term
 
 UNPLACED = "unplaced plots"
@@ -19,9 +20,6 @@ class Unplaced(Component):
     The surface cannot correct such a plot, so tᵢ gives it a larger error and less weight than the others.
     The common s is for plots that all lie in one good or bad part of the field.
     """
-
-    def __init__(self) -> None:
-        super().__init__(UNPLACED, CONSTANT, CONSTANT)
 
     @property
     def is_fixed(self) -> bool:
@@ -39,4 +37,7 @@ class Unplaced(Component):
 
 
 def components(positions: Mapping[str, Floats], n: int) -> list[Component]:
-    return [] if is_placed(positions, n).all() else [Unplaced()]
+    if is_placed(positions, n).all():
+        return []
+    nowhere = column_margin(np.zeros_like, np.zeros(1))
+    return [Unplaced(UNPLACED, nowhere, nowhere)]
