@@ -51,7 +51,9 @@ def _delimiter(name: str, text: str, expected: Collection[str]) -> str:
         start, score = locate_header(head, expected)
         widths = Counter(len(cells) for _, cells in head[start:])
         width = len(head[start][1])
-        return width > 1 and (delimiter != " " or len(widths) == 1), score, delimiter != " ", widths[width]
+        # Names such as 'Line 12' cut the lines of any file evenly at a space, but leave its real delimiter in them.
+        is_sound = delimiter != " " or (len(widths) == 1 and not re.search(r"[,;\t]\S", " ".join(head[start][1])))
+        return width > 1 and is_sound, score, delimiter != " ", widths[width]
 
     present = [delimiter for delimiter in DELIMITERS.values() if delimiter == "," or delimiter in start_of_text]
     return max(present, key=merit) if len(present) > 1 else ","

@@ -26,7 +26,7 @@ def frame_sheet(frame: pd.DataFrame, name: str, expected: Collection[str]) -> Sh
 
 def _labels(column: pd.Series) -> Labels:
     codes, distinct = pd.factorize(column.array)
-    cells = list(map(cell_text, distinct.tolist()))
     if column.dtype.kind in "iuf":
-        return Labels(codes, tuple(cells))
+        return Labels(codes, tuple(str(value).removesuffix(".0") for value in distinct.tolist()))
+    cells = list(map(cell_text, distinct.tolist()))
     return cleaned(Labels(codes, tuple(cells)).renamed(cells))

@@ -78,7 +78,8 @@ def clean(cell: str) -> str:
 
 def cleaned(column: Labels) -> Labels:
     """With each distinct cell made `clean`, and an empty one missing."""
-    cells = list(map(clean, column.levels))
+    every = "".join(column.levels)
+    cells = list(map(str.strip if every.isascii() and "=" not in every else clean, column.levels))
     return column if "" not in cells and tuple(cells) == column.levels else column.renamed(cells)
 
 

@@ -57,3 +57,17 @@ def test_the_titles_of_tables_that_stand_under_one_another_are_a_column():
 def test_the_title_of_each_printed_page_is_no_column():
     text = csv(["Wheat"], HEADER, *PLOTS[:8], ["Wheat"], HEADER, *PLOTS[8:])
     assert open_file("a.csv", text.encode()).sheet.header == HEADER
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+@pytest.mark.parametrize("plots", [2, 16])
+def test_a_usual_word_in_the_names_does_not_make_the_space_a_delimiter(delimiter, plots):
+    header = ["Sorte", "Wdh", "Reihe", "Spalte", "Ertrag"]
+    text = csv(header, *([f"Line {line[0]}", *line[1:]] for line in PLOTS[:plots])).replace(",", delimiter)
+    assert open_file("a.csv", text.encode()).sheet.header == header
+
+
+def test_usual_words_among_the_values_do_not_make_a_plot_the_header():
+    header = ["Art", "Typ", "Sorte", "Wdh", "Reihe", "Spalte", "Ertrag"]
+    text = csv(header, *(["hybrid", "check", *line] for line in PLOTS))
+    assert open_file("a.csv", text.encode()).sheet.header == header

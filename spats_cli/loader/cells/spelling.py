@@ -10,11 +10,10 @@ from spats_cli.loader.cells import dates
 
 _SPACES = re.compile(r"[\s\u200b\u2060\ufeff]+")
 _SPACE_BESIDE_NO_DIGIT = re.compile(r"(?<!\d) | (?!\d)")
-_SCIENTIFIC = re.compile(r"\d[.,]\d+E\+\d\d")
-# What Excel shows for a name such as 3-12, MAR1 or 1/2.
+# What Excel shows for a name such as 3-12, MAR1, 1/2 or 12E4.
 _CONVERTED = re.compile(
     r"\d\d?[-.] ?[^\W\d_]{3,4}(-\d\d|-\d{4})?|[A-Z][a-z]{2}-\d\d"
-    r"|\d{4}-\d\d-\d\d.*|\d\d?/\d\d?/\d\d|\d\d?[/.]\d\d?[/.]\d{4}"
+    r"|\d{4}-\d\d-\d\d.*|\d\d?/\d\d?/\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d[.,]\d+E\+\d\d"
 )
 
 
@@ -25,7 +24,8 @@ def without_spaces(name: str) -> str:
 
 def _alike(names: Sequence[str]) -> list[list[int]]:
     """The groups of names that differ only by spaces."""
-    if not _SPACES.search("".join(names)):
+    squeezed = _SPACES.sub("", "\0".join(names)).split("\0")
+    if len(set(squeezed)) == len(squeezed):
         return []
     groups = defaultdict(list)
     for number, name in enumerate(names):
@@ -64,7 +64,7 @@ def case_twins(what: str, names: Sequence[str]) -> list[str]:
 
 def converted_names(names: Sequence[str]) -> list[str]:
     """A warning of genotypes that look like dates, or like numbers in scientific notation."""
-    changed = [f"'{name}'" for name in names if _SCIENTIFIC.fullmatch(name) or _is_date(name)]
+    changed = [f"'{name}'" for name in filter(_CONVERTED.fullmatch, names) if "E+" in name or _is_date(name)]
     if not changed:
         return []
     return [
@@ -75,4 +75,4 @@ def converted_names(names: Sequence[str]) -> list[str]:
 
 def _is_date(name: str) -> bool:
     # Mar-45 is March 1945, which has no day.
-    return bool(_CONVERTED.fullmatch(name) and (dates.parse(name) or dates.parse(f"1-{name}")))
+    return bool(dates.parse(name) or dates.parse(f"1-{name}"))

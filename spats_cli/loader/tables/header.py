@@ -13,6 +13,7 @@ from spats_cli.loader.sheet import Line, Sheet, clean
 from spats_cli.loader.tables.kinds import Kind, is_blank, is_figure, key_columns, kind_of
 
 HEADER_WITHIN = 100  # lines that are not empty
+MOST_HEADER_LINES = 2  # a known name that stands in one column of more different lines is a value, as 'check' is
 MOST_CAPTIONS = 4  # lines under the header: further names, a description, units, a scale
 _UNIT = re.compile(
     r"[(\[].*|\D*[/%°²].*|\d+ ?[-–] ?\d+|.*(ha|m)-[12]|[kmc]?[gm]|t|d|in|lbs?|bu|no\.?|#|da[psy]s?|date|score|count",
@@ -35,7 +36,10 @@ def locate_header(head: Sequence[Line], expected: Collection[str]) -> tuple[int,
     wide = [number for number, width in enumerate(widths) if width > half_widest]
     distinct = {cell for number in wide for cell in head[number][1]}
     known = {cell: name for cell in distinct if is_known(name := clean(cell), expected)}
-    scores = [len({known[cell] for cell in head[number][1] if cell in known}) for number in wide]
+    lines = {tuple(head[number][1]) for number in wide}
+    uses = Counter(use for cells in lines for use in enumerate(cells) if use[1] in known)
+    names = {use for use, count in uses.items() if count <= MOST_HEADER_LINES}
+    scores = [len({known[use[1]] for use in names.intersection(enumerate(head[number][1]))}) for number in wide]
     # One known name may be a value, such as the entry type 'check'.
     best = scores.index(max(scores)) if max(scores) > 1 else 0
     return wide[best], scores[best]
