@@ -79,7 +79,8 @@ def held(folder: Path) -> Iterator[Stored]:
     The operating system holds the lock, so it ends with the process, however that dies.
     """
     made = [path for path in (folder / CACHE, folder / LOCK, folder, *folder.parents) if not os.path.exists(path)]
-    lock = FileLock(folder / LOCK, blocking=False)
+    # A lock that is only a file's existence would be held for ever by the file that an earlier run left.
+    lock = FileLock(folder / LOCK, blocking=False, fallback_to_soft=False)
     _acquire(lock, folder)
     try:
         recover(folder)

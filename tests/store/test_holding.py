@@ -14,13 +14,15 @@ def test_a_second_run_exits_75(plain):
 
 
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
-@pytest.mark.filterwarnings("ignore:flock")
-def test_a_file_system_without_locks_stops_no_run(plain, monkeypatch, number):
+def test_a_file_system_without_locks_gets_a_warning_and_its_results(plain, monkeypatch, number):
     def refuse(*_):
         raise OSError(number, os.strerror(number))
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
-    assert len(plain.run().fitted) == 4 and "nothing has changed" in plain.run().stderr
+    plain.out.mkdir()
+    (plain.out / ".spats.lock").touch()  # as a run on another machine leaves it
+    done = plain.run()
+    assert len(done.fitted) == 4 and "cannot lock" in done.stderr
 
 
 def test_another_programs_folder_is_refused(plain):
