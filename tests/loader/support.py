@@ -132,3 +132,10 @@ def ods_of_markup(tables):
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("content.xml", f"<office:document-content {spaces}>{style}{body}</office:document-content>")
     return file.getvalue()
+
+
+def column(name, cells, **spec):
+    """The plots of a file whose one column of interest has these cells."""
+    other = "" if name == "yield" else ";yield"
+    lines = [f"G{number};{cell}{';1' * bool(other)}" for number, cell in enumerate(cells)]
+    return read("\n".join([f"gen;{name}{other}", *lines]), **spec)

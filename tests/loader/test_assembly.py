@@ -1,15 +1,10 @@
+"""Several files, of which one may be bad or differ from the others."""
+
 import gzip
-import os
-import subprocess
-import sys
-import unicodedata
-from pathlib import Path
 
 import pytest
 
 from spats_cli import InputError
-from spats_cli.common import limits
-from spats_cli.common.files import find_files, one_file, read_files
 from tests.loader.support import HEADER, PLOTS, YIELDS, csv, dataset, plots_of, read
 
 GOOD = csv(HEADER, *PLOTS)
@@ -52,15 +47,6 @@ def test_a_bad_file_does_not_rename_the_other_trials():
     assert list(dataset({"2024/East.csv": GOOD, "2025/East.csv": ""}).trials) == ["2024/East"]
 
 
-def test_a_file_that_cannot_be_opened_is_passed_over(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "FILE_BYTES", 5)
-    (tmp_path / "a.csv").write_text("far too long")
-    (tmp_path / "b.csv").write_text("ok")
-    unreadable = {}
-    assert list(read_files(["*.csv"], tmp_path, unreadable)) == [("b.csv", b"ok")]
-    assert "past the limit" in unreadable["a.csv"]
-
-
 @pytest.mark.parametrize("spelling", ["yeild", "Grain yield (t/ha)", "Ertrag"])
 def test_a_misspelt_trait_is_named_with_the_likely_column(spelling):
     found = dataset({"East.csv": GOOD, "West.csv": GOOD.replace("yield", spelling)})
@@ -84,42 +70,16 @@ def test_a_gzipped_file_is_the_trial_that_its_table_would_be():
     assert plots.response.tolist() == YIELDS
 
 
-def test_a_gzip_file_counts_at_its_unpacked_size(monkeypatch):
-    monkeypatch.setattr(limits, "FILE_BYTES", len(GOOD) - 1)
-    with pytest.raises(InputError, match="unpacks past the limit"):
-        read(gzip.compress(GOOD.encode()))
+def test_each_file_is_a_trial():
+    assert list(dataset({"b.csv": GOOD, "a.csv": GOOD.replace(",", ";")}).trials) == ["a", "b"]
 
 
-def test_a_gzip_bomb_is_refused_long_before_the_size_limit():
-    with pytest.raises(InputError, match="unpacks past the limit of 16,777,216"):
-        read(gzip.compress(b"\n" * 1_000_000) * 30)
+YEARS = "site,year,gen,note,yield\nA,2024,x,,1\nA,2025,x,Filler,2\nA,2025,y,,3\n"
 
 
-def test_a_path_from_windows_or_a_name_from_a_mac_is_found(tmp_path):
-    (tmp_path / "in").mkdir()
-    (tmp_path / "in" / unicodedata.normalize("NFD", "Süd.csv")).touch()
-    assert len(find_files(["in\\Süd.csv"], tmp_path)) == 1
+def test_several_columns_name_a_trial():
+    assert list(dataset(YEARS, columns={"trial": ["site", "year"]}).trials) == ["A_2024", "A_2025"]
 
 
-def test_names_are_utf8_under_an_ascii_locale(tmp_path):
-    (tmp_path / "Süd.csv").touch()
-    script = (
-        "from pathlib import Path; from spats_cli.common.files import read_files;"
-        f"folder = Path({str(tmp_path)!r});"
-        "print(ascii([name for form in ('S\\xfcd.csv', '*.csv') for name, _ in read_files([form], folder)]))"
-    )
-    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    done = subprocess.run([sys.executable, "-c", script], env=os.environ | locale, capture_output=True, text=True)
-    assert done.stdout.strip() == ascii(["Süd.csv", "Süd.csv"]), done.stderr
-
-
-def test_a_wildcard_that_the_shell_left_is_expanded(tmp_path):
-    (tmp_path / "a.csv").touch()
-    assert one_file(Path(tmp_path, "*.csv")) == tmp_path / "a.csv"
-
-
-def test_a_wildcard_for_several_files_says_where_it_belongs(tmp_path):
-    (tmp_path / "a.csv").touch()
-    (tmp_path / "b.csv").touch()
-    with pytest.raises(InputError, match=r"matches 2 files.*under 'data'"):
-        one_file(Path(tmp_path, "*.csv"))
+def test_plots_are_excluded_in_any_letter_case():
+    assert read(YEARS, exclude={"note": "filler"}).response.tolist() == [1, 3]

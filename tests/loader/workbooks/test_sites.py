@@ -2,6 +2,7 @@
 
 import pytest
 
+from spats_cli import InputError
 from spats_cli.loader.opening import open_file
 from tests.loader.support import (
     HEADER,
@@ -10,6 +11,7 @@ from tests.loader.support import (
     ods,
     plot_lines,
     plots_of,
+    read,
     xls,
     xlsx,
 )
@@ -105,3 +107,12 @@ def test_an_unreplicated_site_is_no_list_of_means():
     header = ["Sorte", "Wdh", "Reihe", "Spalte", "Ertrag"]
     single = [[name, *line] for name, _, *line in [header, *plot_lines(1)[:8]]]
     assert open_file("a.xlsx", xlsx({"Nord": [header, *PLOTS], "Süd": single})).input == {"sheets": ["Nord", "Süd"]}
+
+
+def test_a_sheet_can_be_named():
+    assert read(xlsx(SITES), input={"sheet": "West"}).response.tolist() == [line[-1] for line in plot_lines(1)]
+
+
+def test_a_spec_that_names_none_of_two_sites_is_refused():
+    with pytest.raises(InputError, match=r"input\.sheet"):
+        read(xlsx(SITES))

@@ -1,0 +1,36 @@
+import pytest
+
+from tests.loader.support import dataset, plots_of
+
+
+def names(*cells, **spec):
+    return dataset("gen,yield\n" + "".join(f"{cell},1\n" for cell in cells), **spec)
+
+
+@pytest.mark.parametrize("twin", ["Line  4", "Line4", "Line\u202f4", "Line \u200b4"])
+def test_names_that_differ_by_spaces_take_the_commonest_spelling(twin):
+    found = names(twin, "Line 4", "Line 4")
+    assert found.genotypes == ("Line 4",) and "differ only by spaces" in found.notes[0]
+
+
+def test_a_space_between_digits_keeps_names_apart():
+    assert len(names("1 11", "11 1", "111").genotypes) == 3
+
+
+def test_a_check_is_found_by_either_spelling():
+    found = names("Line  4", "Line 4", "Line 4", "B", model={"checks": ["Line  4"]})
+    assert plots_of(found).is_check.tolist() == [True, True, True, False]
+
+
+@pytest.mark.parametrize("name", ["2-Mar", "Sep-07", "2025-03-01", "01/03/2025", "1.20E+05"])
+def test_a_name_that_became_a_date_draws_a_warning(name):
+    assert f"'{name}' look like names that a spreadsheet has turned" in names("A", name).notes[0]
+
+
+def test_a_selection_number_is_no_date():
+    assert names("12-03-45", "15-3-2", "MAR1", "Sel-07").notes == []
+
+
+def test_names_that_differ_by_case_are_kept_apart_with_a_warning():
+    plots = plots_of(names("Müller", "müller"))
+    assert len(plots.genotype.levels) == 2 and "differ only by case" in plots.notes[0]
