@@ -5,6 +5,7 @@ traits: [yield]
 
 model:
   genotype: random
+  spatial: auto
   checks: {column: entry_type, value: check}
 
 kinship:

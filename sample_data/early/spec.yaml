@@ -14,6 +14,7 @@ model:
   fixed: []                        # factors, such as replicates; a:b is an interaction
   random: [row, col]               # row and col are the field's; add incomplete blocks
   genotype: random                 # both gives BLUEs and BLUPs; or fixed, random, none
+  spatial: auto                    # auto goes by the trial's size; or psanova, sap, sap_anova, additive, ar1, none
   checks: {column: entry_type, value: check} # fixed effects in the random fit, and the standard for vs_checks
 
 kinship:

@@ -152,7 +152,7 @@ def _spec(plan: Plan, names: list[str]) -> dict[str, Any]:
         model = {"family": trait.family, "overdispersion": True} | ({"totals": "plants"} if name == "lodged" else {})
         traits.append(name if trait.family == "gaussian" else {"name": name, "better": trait.better, "model": model})
     terms: dict[str, Any] = {"fixed": ["rep"] if plan.design == "alpha" else [], "random": ["row", "col"]}
-    terms |= {"genotype": "random"} if plan.markers else {}
+    terms |= {"genotype": "random", "spatial": "auto"} if plan.markers else {}
     terms |= {"checks": {"column": "entry_type", "value": "check"}} if plan.checks else {}
     columns = {"trial": "site", "genotype": "genotype", "row": "row", "col": "col"}
     return {"columns": columns, "traits": traits, "model": terms}
