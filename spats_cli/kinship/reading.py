@@ -82,6 +82,8 @@ def read_kinship(
     source, findings = Source(name, path, encoding, kinship.sheet), Findings(name)
     columns = _columns(source, kinship, Roster(genotypes, kinship.names == "loose"), findings)
     _warn_if_unrelated(columns, findings)
+    for guess in source.guessed:
+        findings.warn(f"is not UTF-8, and was read as {guess}. If names look wrong, set input.encoding")
     relationship = Relationship(columns.names, columns.values, columns.diagonal, digest)
     reading = Reading(relationship, tuple(findings.warnings), tuple(findings.facts))
     if cache:

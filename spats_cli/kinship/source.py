@@ -11,7 +11,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -51,6 +51,7 @@ class Source:
     path: Path
     encoding: str | None = None  # for text that is not UTF-8
     sheet: str | None = None
+    guessed: set[str] = field(default_factory=set)  # the encoding, once some text has needed a guess
 
     def error(self, where: str, problem: str) -> InputError:
         return InputError(f"{self.name}, {where}: {problem}" if where else f"{self.name}: {problem}")
@@ -91,6 +92,8 @@ class Source:
         try:
             content.decode("utf-8")
         except UnicodeError:
+            if not self.encoding and not evident_encoding(content):
+                self.guessed.add("Windows-1252")
             return self.encoding
         return None
 

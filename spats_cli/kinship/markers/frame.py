@@ -112,7 +112,8 @@ class Framer:
         return Frame(header, self._first_line(rows.start), columns, [n for n in strays if not self.is_aside(n)])
 
     def _with_genotypes_in_rows(self, name_column: int) -> Frame:
-        rows, columns = range(len(self.head)), range(name_column + 1, self.width)
+        rows = range(len(self.head))
+        columns = range(name_column + 1, self.width) or range(name_column)  # the names may come last
         middle = columns[len(columns) // 3 : len(columns) - len(columns) // 3]
         likeness = Likeness(self._cells(rows[len(rows) // 2 :], middle), self.missing)
         names = [cells[name_column] if name_column < len(cells) else "" for _, cells in self.head]

@@ -38,9 +38,10 @@ def _best_line(head: Sequence[Line], roster: Roster) -> tuple[int, float]:
 def _best_column(source: Source, head: Sequence[Line], roster: Roster) -> tuple[int, float]:
     """The whole file is searched, since untested genotypes may fill its head."""
     body = [cells for _, cells in head[len(head) // 2 :]]
-    width = min(max(map(len, body)), NAMES_WITHIN)
-    down = [[cells[column] for cells in body if column < len(cells)] for column in range(width)]
-    columns = [column for column in range(width) if column == 0 or _could_be_names(down[column], roster)]
+    width = max(map(len, body))
+    edges = sorted({*range(min(width, NAMES_WITHIN)), width - 1})
+    down = {column: [cells[column] for cells in body if column < len(cells)] for column in edges}
+    columns = [column for column in edges if column == 0 or _could_be_names(down[column], roster)]
     found = defaultdict(set)
     for _, cells in source.rows(most=columns[-1] + 1):
         for column in columns:

@@ -39,6 +39,7 @@ FORMS = {
     "no marker names": lambda: csv(CALLS.T, index=False),
     "dots for marker names": lambda: csv(CALLS.T.set_axis(["."] * 80)),
     "joined chromosomes": lambda: csv(CALLS.T.iloc[:30]) + csv(CALLS.T.iloc[30:]),
+    "names last": lambda: csv(CALLS.assign(id=NAMES), index=False),
     "row numbers": lambda: csv(CALLS.reset_index()),
     "R write.table": lambda: NUMBERS.to_csv(sep=" ", index_label=False, quoting=1),
     "R write.table, columns": lambda: NUMBERS.T.to_csv(sep="\t", index_label=False),

@@ -65,7 +65,9 @@ def test_numbers_on_both_sides_need_genotypes_in(read):
 
 def test_windows_1252_names_match(read):
     calls = CALLS.rename(lambda name: name.replace("Line", "Lignée"))
-    assert_gives(read(csv(calls).encode("cp1252"), genotypes=calls.index), vanraden(calls))
+    reading = read(csv(calls).encode("cp1252"), genotypes=calls.index)
+    assert_gives(reading, vanraden(calls))
+    assert "was read as Windows-1252" in warned(reading)
 
 
 def test_calls_past_the_limit_are_refused_at_their_line(read, monkeypatch):
