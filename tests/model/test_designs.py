@@ -126,3 +126,7 @@ def test_the_api_takes_a_model_object_and_leaves_the_frame_alone():
     pd.testing.assert_frame_equal(PLOTS, before)
     with pytest.raises(InputError, match="Did you mean 'stand'"):
         analyse(PLOTS, "y", {"covariates": ["stands"]})
+
+
+def test_the_heritability_of_a_count_says_which_scale_it_is_on():
+    assert "log scale, at this trial's mean" in outcome(PLOTS, {"family": "poisson", "spatial": "none"}, "count")[2]
