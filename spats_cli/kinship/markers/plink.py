@@ -44,7 +44,7 @@ def read_bed(bed: Source, kinship: Kinship) -> Panel:
     try:
         from bed_reader import open_bed
     except ImportError:
-        raise bed.error("", "PLINK files need an extra. Install it with: pip install 'spats-cli[plink]'") from None
+        raise bed.error("", "PLINK's bed files need a library. Install it with: pip install bed-reader") from None
     fam = _companion(bed, ".fam")
     samples = _fam_samples(fam)
     n_markers = sum(1 for _ in _companion(bed, ".bim").lines())
