@@ -10,7 +10,6 @@ from spats_cli.survey.effects import MOST_TRAITS_TRIED, explained
 from spats_cli.survey.terms import Terms
 from spats_cli.survey.words import CLEAR, has_ontology_id
 
-NOTABLE_F = 4.0  # chance seldom gives more, even to a factor of two levels
 NOTABLE_SHARE = 0.15  # of a trait's variation between plots of one entry
 
 
@@ -54,11 +53,13 @@ def overlooked(design: Design, traits: list[Column]) -> list[str]:
             continue
         if any(groups.fixes(column.groups) for groups in modelled):
             continue
-        for trait in measured:
-            share, ratio = explained(column.groups, trait.values, entries)
-            if share > NOTABLE_SHARE and ratio > NOTABLE_F:
-                finding = f"'{column.name}' has no role, but explains {share:.0%} of the variation in '{trait.name}'"
-                warnings.append(f"{finding}. If it is part of the design, give --trial, --treatment or --block")
+        factors = dict.fromkeys([column.groups, design.groups("trial").by(column.groups)])
+        effects = ((trait, explained(factor, trait.values, entries)) for trait in measured for factor in factors)
+        for trait, effect in effects:
+            if effect.share > NOTABLE_SHARE and effect.is_sure:
+                finding = f"explains {effect.share:.0%} of the variation in '{trait.name}'"
+                remedy = "If it is part of the design, give --trial, --treatment or --block"
+                warnings.append(f"'{column.name}' has no role, but {finding}. {remedy}")
                 break
     return warnings
 

@@ -12,7 +12,7 @@ from spats_cli.survey.column import Column
 from spats_cli.survey.design import CONTEXT, Design
 from spats_cli.survey.groups import NEARLY_ALL
 from spats_cli.survey.patches import grid_fill, lie_together
-from spats_cli.survey.words import CLEAR, FAINT, LIKELY, mentions, says_other
+from spats_cli.survey.words import CLEAR, FAINT, LIKELY, mentions
 
 MOST_CANDIDATES = 6  # pairs are tried among the likeliest columns only, which keeps a wide file quick
 MOST_SEPARATORS = 3  # such as site, year and plant
@@ -48,9 +48,13 @@ def find_axes(design: Design) -> None:
                 design.assign(axis, lone, "by its name; no column makes a grid with it")
         return
     design.has_grid = grids[winner.columns].uniqueness > LEAST_UNIQUENESS or _holds_samples(winner.columns, design)
+    for column in design.all("replicate", "block"):
+        if column in grids[winner.columns].separators:
+            design.assign("restart", column, "")
     for axis, column, other in zip(AXES, winner.columns, winner.columns[::-1], strict=True):
         if axis in wanted:
             finding = f"with {other.name} it gives each plot its place" if design.has_grid else "plots share them"
+            finding += "".join(f" in its {each.name}" for each in design.all("restart") if design.has_grid)
             design.assign(axis, column, f"{column.count} positions; {finding}")
 
 
@@ -72,16 +76,17 @@ def is_map_coordinate(column: Column, design: Design) -> bool:
 def _could_be_axis(column: Column, design: Design) -> bool:
     if column.says("row", "col") >= LIKELY or is_map_coordinate(column, design):
         return not column.is_date and (column.is_numeric or column.serials is not None)
-    if says_other(column.name, "row", "col", "plot") or not column.is_counter:
+    if column.says_other("row", "col", "plot") or not column.is_counter:
         return False
-    if column.says("row", "col"):
-        return True
+    # Beside an axis that has a name, the grid alone decides.
+    if column.says("row", "col") or any(other.says("row", "col") >= LIKELY for other in design.columns.values()):
+        return not design.follows(column, "genotype") or design.groups(*CONTEXT, "genotype").mean_size < 1.2
     names = [other for other in design.columns.values() if other is not column and other.is_text]
     if any(column.groups.is_same(other.groups) for other in (*names, *design.all("genotype"))):
         return False
     # Counts and scores heap up in the middle of their range. Rows and columns do not.
-    sizes = column.cells.counts()
-    return bool(np.median(sizes) >= 0.4 * sizes.max() and sizes.max() > 1)
+    sizes = design.in_largest_trial(column).cells.counts()
+    return bool(sizes.size and np.median(sizes) >= 0.4 * sizes.max() and sizes.max() > 1)
 
 
 def _pairs(columns: list[Column], wanted: list[str], design: Design) -> list[Pair]:
@@ -105,6 +110,7 @@ def _grid(pair: Pair, design: Design) -> Grid:
     fields = design.groups(*CONTEXT).on(known)
     places = fields.by(row, col)
     others = [column for column in design.factors() if column not in pair and _could_repeat_a_grid(column)]
+    others += design.all("replicate") or design.all("block")
     separators: list[Column] = []
     while places.mean_size > 1 / NEARLY_ALL and others and len(separators) < MOST_SEPARATORS:
         split = {column: places.by(column.groups.on(known)) for column in others}
@@ -131,7 +137,7 @@ def _weigh(pair: Pair, grid: Grid, design: Design) -> Candidate:
     given = design.all(*AXES)
     names = [CLEAR if column in given else column.says(*_AXIS_WORDS) for column in pair]
     on_map = [is_map_coordinate(column, design) and column not in given for column in pair]
-    unexplained = [column for column in grid.separators if column.is_whole and not says_other(column.name)]
+    unexplained = [column for column in grid.separators if column.is_whole and not column.says_other()]
     evidence = {
         "their names": sum(_NAME_POINTS[name] for name in names),
         "one is named row, and the other col": 0.3 * bool(row.says("row") and col.says("col")),
@@ -174,7 +180,7 @@ def _is_no_field(pair: Pair, grid: Grid, design: Design) -> bool:
     spare = [column for column in design.factors() if column not in pair]
     if not (genotype := design.one("genotype")):
         is_repeated = any(column.says("trial", "place", "year") < LIKELY for column in grid.separators)
-        is_laid_out = any(_is_scattered(column, pair) for column in spare)
+        is_laid_out = any(column.is_scattered_over(*pair) for column in spare)
         return is_repeated or (places < FEWEST_BARE_PLACES and not is_laid_out)
     if any(each.is_whole and each.groups.by(genotype.groups).mean_size < 1.2 for each in grid.separators):
         return True
@@ -183,9 +189,3 @@ def _is_no_field(pair: Pair, grid: Grid, design: Design) -> bool:
     is_latin_square = len(complete) == 2 and places == genotype.count**2
     lone = [column for column in complete if not any(column.groups.fixes(other.groups) for other in spare)]
     return bool(lone) and not is_latin_square
-
-
-def _is_scattered(column: Column, pair: Pair) -> bool:
-    """As the treatments of a Latin square are."""
-    is_factor = column.groups.evenness > 0.9 and column.groups.mean_size >= 3
-    return is_factor and not any(axis.groups.fixes(column.groups) for axis in pair)

@@ -8,7 +8,7 @@ from spats_cli.survey.column import Column
 from spats_cli.survey.design import CONTEXT, Design
 from spats_cli.survey.patches import lie_together
 from spats_cli.survey.trials import FEWEST_PLOTS, TRIAL_WORDS
-from spats_cli.survey.words import CLEAR, LIKELY, says_other
+from spats_cli.survey.words import CLEAR, LIKELY
 
 FEWEST_IN_A_BLOCK = 3  # plots, where no name says that it is one
 
@@ -16,7 +16,7 @@ FEWEST_IN_A_BLOCK = 3  # plots, where no name says that it is one
 def find_named_blocks(design: Design) -> None:
     for role in ("replicate", "block"):
         if design.is_open(role):
-            named = [column for column in design.factors() if column.says(role) == CLEAR or column.levels_say(role)]
+            named = [column for column in design.factors() if column.says(role) == CLEAR]
             candidates = [_weigh_named(column, role, design) for column in named]
             design.accept(role, choose(candidates, role, f"--{role} COLUMN"))
 
@@ -26,7 +26,8 @@ def _weigh_named(column: Column, role: str, design: Design) -> Candidate:
     parts = design.groups("trial", "replicate").by(column.groups)
     fineness = math.log(parts.count) / math.log(len(design))
     evidence = {
-        "its name, or its levels'": 6 if column.says(role) == CLEAR else 5,
+        "its name": 6,
+        "only its levels say so": -1 * (column.called != column.name),
         "its size": 2 * fineness if role == "block" else -2 * fineness,
         "often empty": column.filled.mean() - 1,
     }
@@ -48,7 +49,7 @@ def find_unnamed_replicate(design: Design) -> None:
     entries = design.groups(*CONTEXT, "genotype")
     if not design.is_open("replicate") or any(is_balanced(each.groups, entries) for each in design.all("block")):
         return
-    counters = [each for each in design.factors() if not says_other(each.name, "replicate", "block", "row", "col")]
+    counters = [each for each in design.factors() if not each.says_other("replicate", "block", "row", "col")]
     counters = [each for each in counters if each.counts_from_one and design.is_crossed(each)]
     design.accept("replicate", best(_weigh_replicate(column, design) for column in counters))
 
@@ -63,12 +64,17 @@ def _weigh_replicate(column: Column, design: Design) -> Candidate:
     if design.has_grid:
         restarts = design.groups(*CONTEXT, "row", "col").gain(column.groups) > 0.5
         is_patch = restarts or lie_together(column.groups, design.groups(*CONTEXT), design.axes())
-        evidence["each is a part of the field"] = 3 * is_patch
+        is_only_repeat = not design.has_blocks and _holds_each_genotype_once(column, design)
+        evidence["each is a part of the field, or the only repeat"] = 3 * (is_patch or is_only_repeat)
     elif "genotype" in design.roles:
         evidence["each holds all genotypes"] = 3
     elif "block" not in design.roles:
         evidence["nothing else repeats the treatments"] = 3 * _is_the_only_repeat(column, design)
     return Candidate((column,), f"{column.count} parts that hold the same entries", evidence)
+
+
+def _holds_each_genotype_once(column: Column, design: Design) -> bool:
+    return "genotype" in design.roles and design.groups(*CONTEXT, "genotype").by(column.groups).mean_size < 1.1
 
 
 def _is_the_only_repeat(column: Column, design: Design) -> bool:
@@ -81,7 +87,7 @@ def _is_the_only_repeat(column: Column, design: Design) -> bool:
 def find_unnamed_block(design: Design) -> None:
     """Numbered patches of about equal size within the replicates, each with some of the genotypes."""
     if design.is_open("block") and "genotype" in design.roles:
-        counters = [each for each in design.factors() if not says_other(each.name, "block") and each.is_counter]
+        counters = [each for each in design.factors() if not each.says_other("block") and each.is_counter]
         sized = [column for column in counters if _is_sized_like_blocks(column, design)]
         design.accept("block", best(_weigh_block(column, design) for column in sized))
 

@@ -9,10 +9,11 @@ from spats_cli.common.arrays import Floats, Ints, Mask
 from spats_cli.common.plots import Labels
 from spats_cli.loader.numbers import NOT_A_NUMBER, NumberReader
 from spats_cli.survey.groups import Groups
-from spats_cli.survey.words import CLEAR, says
+from spats_cli.survey.words import CLEAR, LIKELY, common_word, says, says_other
 
 SAMPLED_CELLS = 1000  # enough to tell numbers from text, without reading a long column whole
 _SERIAL = re.compile(r"(\D*?)[ _-]?(\d{1,6})")
+_YEAR = re.compile(r"(19|20)\d\d")
 _ROMAN = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
 
 
@@ -26,11 +27,19 @@ class Column:
         return Column(self.name, self.written.take(lines), self.reader)
 
     def says(self, *roles: str) -> int:
-        return max(says(self.name, role) for role in roles)
+        return max(says(self.called, role) for role in roles)
 
-    def levels_say(self, *roles: str) -> bool:
-        """As 'Rep 1' and 'Rep 2' do."""
-        return all(max(says(level, role) for role in roles) == CLEAR for level in self.cells.levels)
+    def says_other(self, *roles: str) -> int:
+        return says_other(self.called, *roles)
+
+    @cached_property
+    def called(self) -> str:
+        """Its name, unless its levels tell more, as 'Rep 1', 'Line 12' and 2025 do."""
+        if says_other(self.name) == CLEAR or says(self.name, "genotype") >= LIKELY or self.count < 2:
+            return self.name
+        if self.groups.mean_size >= 6 and all(map(_YEAR.fullmatch, self.cells.levels)):
+            return "year"
+        return common_word(self.cells.levels[:20]) or self.name
 
     @cached_property
     def cells(self) -> Labels:
@@ -107,6 +116,11 @@ class Column:
     @cached_property
     def counts_from_one(self) -> bool:
         return self.is_counter and self.serials is not None and bool(np.nanmin(self.serials) == 1)
+
+    def is_scattered_over(self, *axes: "Column") -> bool:
+        """As the treatments of a trial are over its rows and columns."""
+        is_factor = self.groups.evenness > 0.9 and self.groups.mean_size >= 3
+        return is_factor and not any(axis.groups.fixes(self.groups) for axis in axes)
 
     @cached_property
     def ranks(self) -> Ints:

@@ -15,7 +15,7 @@ from spats_cli.survey.groups import Groups
 from spats_cli.survey.words import has_ontology_id
 
 NONE = "none"  # given for a role, it says that no column has it
-_MARKS = ("sheet", "id")  # what the file's format says of a column, which leaves it free for a role
+_MARKS = ("sheet", "id", "restart")  # said of a column besides its role; at a restart the coordinates begin again
 MOST_LEVELS = 16  # of a treatment that its name does not give away
 CONTEXT = ("trial", "time", "trait")  # a plot has one line in each combination of these
 
@@ -103,6 +103,10 @@ class Design:
             strata += [stratum.by(each.groups) for each in even if each is not column for stratum in strata]
         factor = column.groups.on(varies)
         return any(is_balanced(factor, stratum.on(varies)) for stratum in strata)
+
+    def in_largest_trial(self, column: Column) -> Column:
+        trials = self.groups("trial")
+        return column.on(trials.codes == trials.sizes.argmax()) if trials.count > 1 else column
 
     def axes(self) -> list[Ints]:
         """Each line's rank along the axes, if they tell where it lies."""

@@ -2,6 +2,7 @@
 
 import math
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,23 @@ from spats_cli.survey.design import CONTEXT, Design
 from spats_cli.survey.groups import Groups
 
 MOST_TRAITS_TRIED = 12  # which keeps a file of spectra quick
-SURE_EFFECT_F = 8.0  # which chance seldom gives to any of those traits
+SURE_DEVIATIONS = 5.0  # which chance seldom gives to any of those traits
 SHARED_ERROR_F = 1.5  # between plots over within them; 1 if each line has an error of its own
 
 
+class Effect(NamedTuple):
+    share: float  # beyond what chance gives
+    f_ratio: float
+    df: int
+
+    @property
+    def is_sure(self) -> bool:
+        """By chance F is 1, give or take √(2/df)."""
+        return self.f_ratio > 1 + SURE_DEVIATIONS * math.sqrt(2 / self.df)
+
+
 def has_effect(column: Column, plots: Groups, design: Design) -> bool:
-    return any(explained(column.groups, values, plots)[1] > SURE_EFFECT_F for values in _measurements(design, column))
+    return any(explained(column.groups, values, plots).is_sure for values in _measurements(design, column))
 
 
 def behaves_like_plants(column: Column, design: Design) -> bool:
@@ -27,7 +39,7 @@ def behaves_like_plants(column: Column, design: Design) -> bool:
     plots = entries.by(design.groups("replicate", "block", "plot"))
     if not (column.is_whole and column.counts_from_one) or plots.gain(column.groups) < 0.5:
         return False
-    ratios = (explained(plots, values, entries)[1] for values in _measurements(design, column))
+    ratios = (explained(plots, values, entries).f_ratio for values in _measurements(design, column))
     are_plots = "plot" in design.roles or any(ratio > SHARED_ERROR_F for ratio in ratios)
     return are_plots and not has_effect(column, plots, design)
 
@@ -35,7 +47,14 @@ def behaves_like_plants(column: Column, design: Design) -> bool:
 def plots_persist(column: Column, plots: Groups, design: Design) -> bool:
     """Whether a good plot stays good from one level to the next, as it would not at another site."""
     entries = design.groups(*CONTEXT, "genotype", "treatment").by(column.groups)
-    return any(_are_correlated(plots, values, entries) for values in _measurements(design, column))
+    replicates = design.groups(*CONTEXT).by(design.replicates(), column.groups)
+    centred = (_deviations(_deviations(values, replicates), entries) for values in _measurements(design, column))
+    return any(_are_correlated(plots, deviations) for deviations in centred)
+
+
+def _deviations(values: Floats, groups: Groups) -> Floats:
+    known = ~np.isnan(values)
+    return values - level_means(groups.codes[known], values[known], groups.count)[groups.codes]
 
 
 def _measurements(design: Design, besides: Column) -> list[Floats]:
@@ -45,30 +64,37 @@ def _measurements(design: Design, besides: Column) -> list[Floats]:
     return [column.values for column in (*design.all("value"), *islice(uneven, MOST_TRAITS_TRIED))]
 
 
-def explained(factor: Groups, values: Floats, after: Groups) -> tuple[float, float]:
-    """The share of the variation within the groups of `after` that a factor explains, and its F ratio."""
+def explained(factor: Groups, values: Floats, after: Groups) -> Effect:
+    """Of a factor on the variation within the groups of `after`. It is exact for balanced data."""
     known = ~np.isnan(values)
     factor, after, values = factor.on(known), after.on(known), values[known]
-    deviations = values - level_means(after.codes, values, after.count)[after.codes]
+    deviations = _deviations(values, after)
     effects = level_means(factor.codes, deviations, factor.count)[factor.codes]
     total, between = float(deviations @ deviations), float(effects @ effects)
-    is_nested = after.by(factor).count == factor.count
-    df = factor.count - (after.count if is_nested else 1)
+    df = factor.count - _linked_sets(factor, after)
     df_error = len(values) - after.count - df
     if min(df, df_error) < 1 or total <= 0:
-        return 0.0, 0.0
+        return Effect(0, 0, 1)
     error = max(total - between, 1e-12 * total) / df_error
-    return (between - df * error) / total, between / df / error
+    return Effect((between - df * error) / total, between / df / error, df)
 
 
-def _are_correlated(plots: Groups, values: Floats, after: Groups) -> bool:
-    """By the intraclass correlation, within plots, of the deviations from the means in `after`."""
-    known = ~np.isnan(values)
-    plots, after, values = plots.on(known), after.on(known), values[known]
-    deviations = values - level_means(after.codes, values, after.count)[after.codes]
+def _linked_sets(factor: Groups, after: Groups) -> int:
+    """A factor loses a degree of freedom in each set of levels that `after` links, such as those of one trial."""
+    lowest = np.full(after.count, factor.count)
+    np.minimum.at(lowest, after.codes, factor.codes)
+    linked = np.full(factor.count, factor.count)
+    np.minimum.at(linked, factor.codes, lowest[after.codes])
+    return int((linked == np.arange(factor.count)).sum())
+
+
+def _are_correlated(plots: Groups, deviations: Floats) -> bool:
+    """By the intraclass correlation."""
+    known = ~np.isnan(deviations)
+    plots, deviations = plots.on(known), deviations[known]
     squares, pairs = float(deviations @ deviations), int(plots.sizes @ (plots.sizes - 1))
     if squares <= 0 or not pairs:
         return False
     products = (np.bincount(plots.codes, deviations) ** 2).sum() - squares
-    correlation = products / pairs / (squares / len(values))
+    correlation = products / pairs / (squares / len(deviations))
     return bool(correlation > 4 / math.sqrt(pairs / 2))  # about three standard errors, as the means are estimated

@@ -8,7 +8,7 @@ from spats_cli.survey.column import Column
 from spats_cli.survey.design import Design
 from spats_cli.survey.groups import NEARLY_ALL, Groups
 from spats_cli.survey.patches import grid_fill
-from spats_cli.survey.words import CLEAR, FAINT, LIKELY, is_identifier, says_other
+from spats_cli.survey.words import CLEAR, FAINT, LIKELY, is_identifier
 
 FEWEST_UNNAMED = 8  # a factor with fewer levels, and no name to say otherwise, is taken for a treatment
 MOST_TREATMENTS = 12  # a column that is named treatment and has more levels holds a breeder's entries
@@ -35,7 +35,7 @@ def _could_name_genotypes(column: Column) -> bool:
         return False
     is_code = column.is_whole and column.count < NEARLY_ALL * column.filled.sum() and column.groups.evenness > 0.6
     # A few numbers that do not count up are doses, and numbers that seldom repeat are measurements.
-    is_long_list = column.count > FEWEST_IN_A_LIST and column.groups.mean_size >= 1.8
+    is_long_list = column.count > MOST_TREATMENTS and column.groups.mean_size >= 1.8
     return column.is_text or (is_code and (column.is_counter or is_long_list))
 
 
@@ -45,11 +45,11 @@ def _evidence(column: Column, factors: list[Column]) -> Evidence:
     replicates = [other for other in factors if other.says("replicate") == CLEAR]
     evidence = {
         "its name": _NAME_POINTS[name],
-        "named for another role": 0 if is_entry_list else -2 * says_other(column.name, "genotype", "kin"),
+        "named for another role": 0 if is_entry_list else -2 * column.says_other("genotype", "kin"),
         "named like a pedigree": -1 * (column.says("kin") > 0),
         "named like an id": -0.5 * is_identifier(column.name),
         "many levels": min(math.log10(column.count), 2.5),
-        "text": 1.5 * column.is_text,
+        "text": 2 * column.is_text,
         "often empty": -3 * (column.filled.mean() < 0.7),
     }
     if _names_each_line(column):
@@ -63,8 +63,8 @@ def _evidence(column: Column, factors: list[Column]) -> Evidence:
         "in every replicate": 0.5 * any(is_balanced(column.groups, other.groups) for other in replicates),
         "too regular for a count": 1.25 * (column.is_whole and _is_numbered_list(column, groups)),
         "its lines follow one another": -0.5 * groups.in_runs,
-        "keeps to one part of the field": -2.5 * any(_keeps_to(column, other) for other in counters),
-        "one side of a grid": -2.5 * (not name and any(_make_a_field(column, other) for other in counters)),
+        "keeps to one part of the field": -min(2.5, sum(_keeps_to(column, other) for other in counters)),
+        "one side of a grid": -2.5 * (not name and any(_make_a_field(column, other, factors) for other in counters)),
     }
 
 
@@ -85,7 +85,8 @@ def _could_place_plots(column: Column) -> bool:
     """Such as a row, a block or a replicate."""
     if column.says("row", "col", "replicate", "block") >= LIKELY:
         return column.is_counter
-    return not says_other(column.name) and column.groups.evenness > 0.6 and column.is_counter
+    is_even = column.groups.evenness > 0.6 and column.groups.sizes.max() < 3 * column.groups.mean_size
+    return not column.says_other() and is_even and column.is_counter
 
 
 def _is_numbered_list(column: Column, groups: Groups) -> bool:
@@ -94,12 +95,18 @@ def _is_numbered_list(column: Column, groups: Groups) -> bool:
     return is_balanced(groups, Groups.whole(len(groups.codes))) and (column.is_counter or groups.mean_size >= 2)
 
 
-def _keeps_to(column: Column, counter: Column) -> bool:
-    return counter.count < 0.9 * column.count and column.groups.fixes(counter.groups)
+def _keeps_to(column: Column, counter: Column) -> float:
+    """Points against it. Names that keep to one unnamed number may be genotypes in their maturity groups."""
+    if counter.count >= 0.9 * column.count or not column.groups.fixes(counter.groups):
+        return 0
+    return 0.9 if column.is_text and not counter.says_other() else 2.5
 
 
-def _make_a_field(column: Column, counter: Column) -> bool:
-    if not column.is_counter or counter.count <= MOST_REPLICATES or says_other(counter.name, "row", "col"):
+def _make_a_field(column: Column, counter: Column, factors: list[Column]) -> bool:
+    if not (column.is_whole and column.is_counter) or counter.says_other("row", "col"):
+        return False
+    treated = (each for each in factors if each.is_scattered_over(column, counter) and not each.is_counter)
+    if counter.count <= MOST_REPLICATES and not any(treated):
         return False
     whole = Groups.whole(len(column.filled))
     is_unique = column.groups.by(counter.groups).mean_size < 1 / NEARLY_ALL
@@ -111,7 +118,7 @@ def _share_with_twins(candidates: list[Candidate]) -> None:
     codes = [(each.column, each.points) for each in strong(candidates) if each.column.is_whole]
     for candidate in candidates:
         column = candidate.column
-        if not column.is_text or _names_each_line(column) or says_other(column.name, "genotype", "treatment"):
+        if not column.is_text or _names_each_line(column) or column.says_other("genotype", "treatment"):
             continue
         for code, points in codes:
             if column.groups.is_same(code.groups):
@@ -126,18 +133,24 @@ def _prefer_finer(candidates: list[Candidate], factors: list[Column]) -> None:
     rivals = strong(candidates)
     for coarse in rivals:
         for fine in rivals:
-            if _divides(fine.column, coarse, factors):
+            if not _is_finer(fine.column, coarse):
+                continue
+            if _codes_combinations(fine.column, coarse.column, factors):
+                fine.evidence["a code for a genotype and another factor"] = -3
+            else:
                 coarse.evidence["another column divides it"] = -3
                 fine.reason += f"; {coarse.column.name} has {coarse.column.count}"
 
 
-def _divides(fine: Column, candidate: Candidate, factors: list[Column]) -> bool:
-    coarse = candidate.column
-    if fine.count < 1.05 * coarse.count or not fine.groups.fixes(coarse.groups):
+def _is_finer(fine: Column, coarse: Candidate) -> bool:
+    if _names_each_line(fine) and coarse.evidence.get("in every replicate"):
         return False
-    if _names_each_line(fine) and candidate.evidence.get("in every replicate"):
+    return fine.count >= 1.05 * coarse.column.count and fine.groups.fixes(coarse.column.groups)
+
+
+def _codes_combinations(fine: Column, coarse: Column, factors: list[Column]) -> bool:
+    if fine.says("genotype") or coarse.says("kin"):
         return False
-    # A code for genotype and treatment together is no finer genotype.
     others = (other for other in factors if other is not coarse and other.count < fine.count / 1.5)
     crossed = (other for other in others if coarse.groups.by(other.groups).is_same(fine.groups))
-    return bool(fine.says("genotype")) or not any(is_balanced(other.groups, coarse.groups) for other in crossed)
+    return any(is_balanced(other.groups, coarse.groups) for other in crossed)

@@ -10,7 +10,7 @@ from spats_cli.survey.effects import behaves_like_plants, has_effect, plots_pers
 from spats_cli.survey.groups import NEARLY_ALL, Groups
 from spats_cli.survey.patches import grid_fill
 from spats_cli.survey.trials import FEWEST_PLOTS, TRIAL_WORDS
-from spats_cli.survey.words import CLEAR, LIKELY, is_identifier, says_other
+from spats_cli.survey.words import CLEAR, LIKELY, is_identifier
 
 MOST_UNNAMED_TREATMENTS = 6  # without coordinates, an unnamed column that repeats the design more often holds sites
 LEAST_GAIN = 0.05  # one more small site among twenty
@@ -26,7 +26,7 @@ class Repeats:
 def identity(design: Design) -> tuple[Groups, bool]:
     """The lines that nothing yet tells apart, and whether the file says that they have one place."""
     if design.has_grid:
-        return design.groups(*CONTEXT, "row", "col"), True
+        return design.groups(*CONTEXT, "restart", "row", "col"), True
     roles = (*CONTEXT, "genotype", "replicate", "block", "plot", "treatment", "row", "col")
     return design.groups(*roles), "plot" in design.roles
 
@@ -87,15 +87,15 @@ def _as_trial(column: Column, repeats: Repeats, design: Design) -> Candidate:
     }
     if design.has_grid:
         row, col = (axis.groups for axis in design.all("row", "col"))
-        before = design.groups(*CONTEXT)
+        before = design.groups(*CONTEXT, "restart")
         fills = [grid_fill(row, col, fields) for fields in (before, before.by(column.groups))]
         evidence |= {
             "each level is a whole field": 3 if fills[1] > 0.7 * fills[0] else 1.5,
             "numbered like a replicate": -3 * (not repeats.are_one_plot and _is_replicate(column, design)),
-            "named for another role": -2 * bool(says_other(column.name, *TRIAL_WORDS, "treatment", "time", "sample")),
+            "named for another role": -2 * bool(column.says_other(*TRIAL_WORDS, "treatment", "time", "sample")),
         }
         return Candidate((column,), f"positions repeat without {column.name}", evidence)
-    evidence["unlike a treatment"] = 3 * (not says_other(column.name) and _is_unlike_a_treatment(column, design))
+    evidence["unlike a treatment"] = 3 * (not column.says_other() and _is_unlike_a_treatment(column, design))
     return Candidate((column,), f"the design repeats without {column.name}", evidence)
 
 
@@ -117,15 +117,17 @@ def _is_replicate(column: Column, design: Design) -> bool:
 
 def _as_time(column: Column, repeats: Repeats, design: Design) -> Candidate:
     is_one_place = repeats.are_one_plot and design.has_grid
+    is_one_entry = not repeats.share_a_place and design.has_blocks and "genotype" in design.roles
     is_day_number = column.is_numeric and not column.counts_from_one
     # Where plots have no identity, a few dates may as well be sowing dates, which are a treatment.
     is_many = column.count > MOST_UNNAMED_TREATMENTS
     evidence = {
         "its name, or dates": max(column.says("time"), LIKELY * column.is_date),
-        "named for another role": -4 * bool(says_other(column.name, "time")),
+        "named for another role": -4 * bool(column.says_other("time")),
         "the same plots again": 2 if repeats.are_one_plot else -4 if repeats.share_a_place else 1 * is_many,
         "such as days after sowing": 1.5 * (is_one_place and is_day_number),
-        "a good plot stays good": 1.5 * (is_one_place and plots_persist(column, repeats.lines, design)),
+        "a good plot stays good": 1.5
+        * ((is_one_place or is_one_entry) and plots_persist(column, repeats.lines, design)),
         "the time is known": -10 * ("time" in design.roles),
     }
     return Candidate((column,), f"the same plots at {column.groups.count} times", evidence)
@@ -137,8 +139,8 @@ def _as_sample(column: Column, repeats: Repeats, design: Design) -> Candidate:
     counts_up = column.is_whole and column.counts_from_one and (is_field_book_number or not column.groups.in_runs)
     evidence = {
         "its name": 1.5 * name * (repeats.share_a_place or design.has_blocks),
-        "named for another role": -4 * bool(says_other(column.name, "sample")),
-        "it counts up within one plot": 4 * (repeats.are_one_plot and counts_up),
+        "named for another role": -4 * bool(column.says_other("sample")),
+        "it counts up within one plot": 4.25 * (repeats.are_one_plot and counts_up),
         "its levels differ, as dates do": -1 * has_effect(column, repeats.lines, design),
         "the values behave so": 3 * behaves_like_plants(column, design),
         "other genotypes in the same place": -10 * (repeats.share_a_place and not repeats.are_one_plot),

@@ -9,7 +9,7 @@ from spats_cli.survey.column import Column
 from spats_cli.survey.design import CONTEXT, MOST_LEVELS, Design
 from spats_cli.survey.groups import Groups
 from spats_cli.survey.vocabulary import FIELD_WORK, PLOT_SIZE
-from spats_cli.survey.words import CLEAR, LIKELY, has_ontology_id, is_identifier, mentions, says_other
+from spats_cli.survey.words import CLEAR, LIKELY, has_ontology_id, is_identifier, mentions
 
 FEWEST_AGREEMENTS = 6  # repeats that agree exactly, which shows a property of their group and not of the plots
 FEWEST_SERIALS = 20  # a few plants' counts may all differ, and lie next to each other, by chance
@@ -30,7 +30,7 @@ def wide_traits(design: Design, offered: list[Column]) -> tuple[list[Column], li
     unused = {column.name for column in design.unused()}
     columns = [design.columns[column.name] for column in offered if column.name in unused]
     numbers = [column for column in columns if column.is_numeric and not _is_bookkeeping(column, design)]
-    answers = [column for column in columns if column.is_yes_or_no and not says_other(column.name)]
+    answers = [column for column in columns if column.is_yes_or_no and not column.says_other()]
     varying = [column for column in columns if column in numbers + answers and _varies_between_plots(column, design)]
     traits = [each for each in varying if not _describes_the_work(each) and not _repeats_days(each, varying, design)]
     traits = traits or varying
@@ -40,7 +40,7 @@ def wide_traits(design: Design, offered: list[Column]) -> tuple[list[Column], li
 def _is_bookkeeping(column: Column, design: Design) -> bool:
     if column.name.endswith("!") or is_map_coordinate(column, design):
         return True
-    is_named = is_identifier(column.name) or says_other(column.name, "kin") == CLEAR
+    is_named = is_identifier(column.name) or column.says_other("kin") == CLEAR
     is_named = is_named or column.says("row", "col", "genotype") == LIKELY
     if is_named and (column.is_whole or column.is_date) and not _could_be_counted(column):
         return True

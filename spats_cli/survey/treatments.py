@@ -10,7 +10,7 @@ from spats_cli.survey.column import Column
 from spats_cli.survey.design import CONTEXT, MOST_LEVELS, Design
 from spats_cli.survey.effects import behaves_like_plants
 from spats_cli.survey.groups import Groups
-from spats_cli.survey.words import CLEAR, LIKELY, says_other
+from spats_cli.survey.words import CLEAR, LIKELY
 
 LEAST_GAIN = 0.1  # in the number of cells; a season may have a treatment at a few sites only
 FEWEST_CYCLES = 5  # of a drill's passes; fewer may be whole plots that fell in turn by chance
@@ -52,11 +52,11 @@ def _weigh(column: Column, design: Design) -> Candidate:
         "names or doses": 1 * (column.is_text or not column.counts_from_one),
     }
     if not name:
-        axes = design.all("row", "col")
+        axes = [design.in_largest_trial(axis) for axis in design.all("row", "col")]
         evidence |= {
-            "named for another role": -3 * (says_other(column.name, "time", "note", "kin", "genotype") == CLEAR),
+            "named for another role": -3 * (column.says_other("time", "note", "kin", "genotype") == CLEAR),
             "numbers parts of the field": -3 * (column.is_counter and _numbers_parts(column, design)),
-            "follows the drill": -3 * any(_is_systematic(*_in_one_trial(design, column, axis)) for axis in axes),
+            "follows the drill": -3 * any(_is_systematic(design.in_largest_trial(column), axis) for axis in axes),
         }
     if _names_a_stratum(column, design):
         evidence = {"planned": evidence["planned"]}
@@ -73,7 +73,7 @@ def _is_planned_but_uneven(column: Column, design: Design) -> bool:
     if entries.by(column.groups).count < 0.9 * entries.count * column.count:
         return False
     is_only_factor = column.is_text and "genotype" not in design.roles and not column.is_yes_or_no
-    return is_patterned(column.groups) or (is_only_factor and not says_other(column.name))
+    return is_patterned(column.groups) or (is_only_factor and not column.says_other())
 
 
 def _names_a_stratum(column: Column, design: Design) -> bool:
@@ -87,11 +87,6 @@ def _names_a_stratum(column: Column, design: Design) -> bool:
 def _numbers_parts(column: Column, design: Design) -> bool:
     is_named = column.says(*_PART_WORDS) >= LIKELY
     return is_named or design.follows(column, "replicate") or behaves_like_plants(column, design)
-
-
-def _in_one_trial(design: Design, *columns: Column) -> list[Column]:
-    trials = design.groups("trial")
-    return [column.on(trials.codes == trials.sizes.argmax()) for column in columns]
 
 
 def _is_systematic(column: Column, axis: Column) -> bool:

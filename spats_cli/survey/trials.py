@@ -6,7 +6,7 @@ from spats_cli.survey.choice import Candidate, best
 from spats_cli.survey.column import Column
 from spats_cli.survey.design import CONTEXT, Design
 from spats_cli.survey.groups import NEARLY_ALL
-from spats_cli.survey.words import CLEAR, is_identifier, says_other
+from spats_cli.survey.words import CLEAR, is_identifier
 
 FEWEST_PLOTS = 6  # in a trial, on average; a column of GPS fixes that is named location has 1
 TRIAL_WORDS = ("trial", "place", "year")
@@ -101,7 +101,7 @@ def find_trials_by_plot_numbers(design: Design) -> None:
         evidence = {
             "with it a plot has one genotype": 2 * plots.by(column.groups).fixes(genotypes),
             "most genotypes keep to one level": 1 * (genotypes.gain(column.groups) < 0.5),
-            "its name": 0.5 * column.says(*TRIAL_WORDS) - says_other(column.name, *TRIAL_WORDS),
+            "its name": 0.5 * column.says(*TRIAL_WORDS) - column.says_other(*TRIAL_WORDS),
             "few levels": 1 / column.count - 1 * (column.count > genotypes.count / 4),
         }
         candidates.append(Candidate((column,), f"plot numbers repeat without {column.name}", evidence))

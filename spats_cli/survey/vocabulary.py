@@ -41,7 +41,7 @@ WORDS = {
         "plant planta plante pianta pflanze subplot tree arbol pot leaf unit probe",
     ),
     "time": (
-        "flight dap das dat timepoint visit timestamp vuelo termin",
+        "flight dap das dat timepoint visit timestamp vuelo termin sampletime sampledate samplingdate scoringdate",
         "date time day week month fecha data datum dia jour tempo cut cutting corte coupe schnitt harvest stage"
         " sampling",
     ),

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import cache
 
 from spats_cli.survey.vocabulary import NUMBERING, PADDING, WORDS
@@ -67,6 +68,14 @@ def says_other(name: str, *roles: str) -> int:
     own = max((says(name, role) for role in roles), default=0)
     other = max(says(name, role) for role in WORDS if role not in (*roles, "trait", "value", "total"))
     return other if other > max(own, FAINT) else 0
+
+
+def common_word(levels: Sequence[str]) -> str | None:
+    """The word for a role that stands before each level's number."""
+    words = {" ".join(word for word in _words(level) if len(word) > 1) for level in levels}
+    word = words.pop()
+    is_telling = says_other(word) == CLEAR or says(word, "genotype") == LIKELY
+    return word if is_telling and not words and word != "exp" else None  # EXP1042 is a hybrid
 
 
 def mentions(name: str, pattern: str) -> bool:

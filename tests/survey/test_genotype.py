@@ -76,3 +76,14 @@ def test_the_repeated_entries_of_a_partly_replicated_trial_are_no_checks(tmp_pat
 def test_unscored_padding_makes_no_check(tmp_path):
     padding = pd.DataFrame({"genotype": PLOTS["genotype"][0], "rep": 1, "row": 99, "col": range(1, 30)})
     assert not proposed(tmp_path, pd.concat([PLOTS, padding]))["model"]["checks"]
+
+
+def test_unnamed_genotypes_may_come_in_numbered_groups(tmp_path):
+    plots = PLOTS.rename(columns={"genotype": "INSTN"}).assign(mg=NUMBERS % 4 + 1)
+    assert proposed(tmp_path, plots)["columns"]["genotype"] == "INSTN"
+
+
+def test_hybrids_are_not_pooled_under_a_parent(tmp_path):
+    parents = {"female": [f"F-{chr(97 + n // 3)}x" for n in NUMBERS], "male": [f"T{n % 3}" for n in NUMBERS]}
+    spec = proposed(tmp_path, PLOTS.rename(columns={"genotype": "F1"}).assign(**parents))
+    assert spec["columns"]["genotype"] == "F1" and "treatments" not in spec["model"]

@@ -89,3 +89,14 @@ def test_a_sheet_for_each_replicate_makes_one_trial(tmp_path, title, plots):
             own.drop(columns="rep").to_excel(book, sheet_name=title.format(rep), index=False)
     spec = yaml.safe_load(propose(tmp_path / "plots.xlsx", tmp_path, None, {}, "")[0])
     assert "trial" not in spec["columns"] and spec["model"]["fixed"] == ["sheet"]
+
+
+def test_years_are_known_by_their_values(tmp_path):
+    plots = pd.concat([BARE.assign(rok=year) for year in (2024, 2025)])
+    assert proposed(tmp_path, plots)["columns"]["trial"] == ["rok"]
+
+
+def test_an_unnamed_axis_may_restart_in_each_replicate(tmp_path):
+    plots = PLOTS.assign(row=PLOTS["row"] - PLOTS.groupby("rep")["row"].transform("min") + 1)
+    spec = proposed(tmp_path, plots.rename(columns={"row": "bay"}))
+    assert axes(spec) == {"bay", "col"} and "trial" not in spec["columns"]

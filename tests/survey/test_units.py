@@ -76,3 +76,15 @@ def test_plots_that_stay_good_are_times_and_not_sites_with_one_plan(tmp_path):
 def test_sites_with_one_plan_and_plots_of_their_own_are_trials(tmp_path):
     other = PLOTS.assign(k="West", **{"yield": np.random.default_rng(1).normal(size=len(PLOTS))})
     assert proposed(tmp_path, pd.concat([PLOTS.assign(k="East"), other]))["columns"]["trial"] == ["k"]
+
+
+def test_without_coordinates_plots_that_stay_good_show_dates_of_scoring(tmp_path):
+    lines = with_plants(BARE, "date")
+    assert proposed(tmp_path, lines.assign(date=lines["date"].map("2025-06-1{}".format)))["columns"]["time"] == "date"
+
+
+def test_dates_with_plots_of_their_own_are_a_treatment(tmp_path):
+    lines = with_plants(BARE, "date")
+    lines = lines.assign(date=lines["date"].map("2025-04-1{}".format))
+    lines["yield"] = lines["rep"] + np.random.default_rng(1).normal(size=len(lines))
+    assert proposed(tmp_path, lines)["model"]["treatments"] == ["date"]
