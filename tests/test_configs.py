@@ -2,12 +2,21 @@ import pytest
 
 from tests.support import ROOT, read_table, spats
 
+SPLIT_PLOT = ROOT / "configs/split_plot.yaml"
+OF_THE_SEASON = [*sorted(set(ROOT.glob("configs/*.yaml")) - {SPLIT_PLOT}), ROOT / "sample_data/spec.yaml"]
 
-@pytest.mark.parametrize(
-    "path", [*sorted(ROOT.glob("configs/*.yaml")), ROOT / "sample_data/spec.yaml"], ids=lambda path: path.stem
-)
+
+@pytest.mark.parametrize("path", OF_THE_SEASON, ids=lambda path: path.stem)
 def test_it_runs_and_finds_the_true_effects(path, tmp_path):
     assert spats("run", path, "--out", tmp_path, "--no-figures", "--trial", "Riverside").returncode == 0
     assert set(read_table(tmp_path / "summary.csv")["status"]) == {"ok"}
     found = read_table(tmp_path / "genotypes.csv").merge(read_table(ROOT / "sample_data/true_effects.csv"))
     assert min(own["blup"].corr(own["effect"]) for _, own in found.groupby("trait")) > 0.65
+
+
+def test_the_split_plot_finds_the_true_response_to_nitrogen(tmp_path):
+    assert spats("run", SPLIT_PLOT, "--out", tmp_path, "--no-figures").returncode == 0
+    means, differences = (read_table(tmp_path / f"trials/plots/{name}.csv") for name in ("means", "differences"))
+    rates, lsd = means.query("term == 'nitrogen'")["mean"], differences.query("term == 'nitrogen'")["lsd"].item()
+    assert (rates - rates.iloc[0]).tolist() == pytest.approx([0, 1.3, 1.9], abs=lsd)
+    assert lsd < 0.6

@@ -24,7 +24,7 @@ from spats_cli.common.arrays import keep_freed_memory
 from spats_cli.common.blas import one_thread
 from spats_cli.common.tables import FAILED, OK, SKIPPED, Row, Table, from_rows
 from spats_cli.common.text import counted, listing
-from spats_cli.inference.fitted_model import SINGULAR
+from spats_cli.inference.estimation import SINGULAR
 from spats_cli.solver.joint.descent import Goal
 from spats_cli.solver.joint.slopes import joint_slopes
 from spats_cli.spec.model import Settings

@@ -9,18 +9,15 @@ from spats_cli.common.arrays import Floats, Ints, Mask, level_means
 from spats_cli.inference.fitted_model import Fit
 from spats_cli.inference.kenward_roger import Spread
 
-# The exact form solves the equations once for each estimate and each variance. These limits are on estimates ×
-# coefficients. A smooth surface has many variances, and is for trials in which the adjustment is small.
-EXACT_ENTRIES = 500_000
-EXACT_ENTRIES_WITH_SURFACE = 25_000
+# The exact form solves the equations once for each estimate and variance. This limits those times the coefficients.
+EXACT_ENTRIES = 200_000
 SAMPLED = 24
 FEWEST_SETS = 3
 
 
 def exactly_adjusted(fit: Fit, kinds: Ints, each: int = 1) -> Ints:
     """All of some estimates, or a sample that runs evenly through their kinds. They come in sets of `each`."""
-    is_smooth = any(term.smooth for term in fit.structure.surface.terms)
-    if len(kinds) * fit.layout.size <= (EXACT_ENTRIES_WITH_SURFACE if is_smooth else EXACT_ENTRIES):
+    if len(kinds) * len(fit.layout.names) * fit.layout.size <= EXACT_ENTRIES:
         return np.arange(len(kinds))
     sets = np.argsort(kinds.reshape(-1, each).min(axis=1), kind="stable")
     wanted = min(len(sets), max(SAMPLED // each, FEWEST_SETS))

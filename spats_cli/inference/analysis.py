@@ -17,8 +17,9 @@ from spats_cli.inference.by_treatment import by_treatment
 from spats_cli.inference.cells import Cells, cells_of
 from spats_cli.inference.components import fit_row, variance_components
 from spats_cli.inference.dimensions import effective_dimensions, heritability
+from spats_cli.inference.estimation import SINGULAR, remedy
 from spats_cli.inference.field import Raster, trend_grid
-from spats_cli.inference.fitted_model import SINGULAR, Fit, remedy
+from spats_cli.inference.fitted_model import Fit
 from spats_cli.inference.genotypes import NAMES, covariance_table, genotype_table, leading
 from spats_cli.inference.means import TermMeans
 from spats_cli.inference.predictions import Predictions, predict

@@ -8,7 +8,8 @@ from spats_cli.common.arrays import Floats, Ints
 from spats_cli.common.tables import Table
 from spats_cli.inference.cells import Cells, cells_of
 from spats_cli.inference.fitted_model import Fit
-from spats_cli.inference.genotypes import NAMES, ranks
+from spats_cli.inference.genotypes import NAMES
+from spats_cli.inference.ranking import ranks
 from spats_cli.model.factorial import GENOTYPE, Crossing, Factorial, factorial_of, name_of
 from spats_cli.model.scales import scale_name, to_trait_scale
 from spats_cli.model.screening import Sample

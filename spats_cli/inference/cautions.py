@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from spats_cli.inference.fitted_model import Fit
+from spats_cli.inference.ranking import spearman
 from spats_cli.inference.residuals import PlotValues
 from spats_cli.model.auto import small_trial_warning
 from spats_cli.model.builder import Structure
@@ -12,7 +13,7 @@ FEWEST_RESIDUAL_DF = 5.0
 LEAST_EFFICIENCY = 0.7
 MOST_DISPERSION = 1.5  # standard errors are then a fifth too small
 BY_CHANCE = 0.01  # a dispersion that chance gives more often than this is not remarked on
-CLEAR_TREND = 3.0  # standard errors of the correlation between spread and mean
+CLEAR_TREND = 2.5  # standard errors of the rank correlation between spread and mean
 # The power b in sd ∝ meanᵇ. The square root steadies b = ½, and the logarithm b = 1 (Bartlett 1947).
 SQRT_FROM, LOG_FROM = 0.3, 0.7
 
@@ -34,16 +35,12 @@ def fit_notes(fit: Fit) -> list[str]:
     notes = []
     if fit.lacks_error:
         notes.append(f"the residual variance of the {fit.kind} fit is zero, so its errors are unreliable")
-    elif fit.error_df < FEWEST_RESIDUAL_DF and not fit.scale_is_known and not fit.is_adjusted:
-        notes.append(
-            f"the residual of the {fit.kind} fit has only {fit.error_df:.2g} degrees of freedom left, so its errors "
-            "are unreliable: set model.spatial to auto, or use fewer terms"
-        )
     elif fit.error_df < FEWEST_RESIDUAL_DF and not fit.scale_is_known:
-        notes.append(
-            f"the residual of the {fit.kind} fit has only {fit.error_df:.2g} degrees of freedom left, so only large "
-            "differences can be found"
-        )
+        residual = "the residual" if fit.kind == "none" else f"the residual of the {fit.kind} fit"
+        outcome = "only large differences can be found"
+        if fit.structure.surface.terms and not fit.sample.auto_reason:
+            outcome = "its errors are unreliable: set model.spatial to auto"
+        notes.append(f"{residual} has only {fit.error_df:.2g} degrees of freedom left, so {outcome}")
     if fit.has_field and fit.at_boundary[fit.layout.residual + 1 :].any():
         notes.append("an AR1 correlation is at its bound, which suggests a trend: try trend or psanova")
     return notes
@@ -76,10 +73,9 @@ def suggested_transform(values: PlotValues) -> str | None:
     if not values.fit.is_gaussian or sample.model.transform or sample.response.min() < 0 or known.sum() < 3:
         return None
     spread, level = np.abs(values.studentised[known]), np.log(values.fitted[known])
-    (spread_variance, covariance), (_, level_variance) = np.cov(spread, level)
-    if not covariance * np.sqrt(len(spread)) > CLEAR_TREND * np.sqrt(spread_variance * level_variance):
+    if not spearman(spread, level) * np.sqrt(len(spread)) > CLEAR_TREND:
         return None
-    power = covariance / level_variance / spread.mean()
+    power = np.polyfit(level, spread / spread.mean(), 1)[0]
     if power < SQRT_FROM:
         return None
     return "log" if power > LOG_FROM and sample.response.min() > 0 else "sqrt"

@@ -15,6 +15,7 @@ from spats_cli.inference.components import n_parameters
 from spats_cli.inference.dimensions import heritability
 from spats_cli.inference.fitted_model import Fit
 from spats_cli.inference.predictions import predict
+from spats_cli.inference.ranking import spearman
 from spats_cli.inference.strategy import Fitter
 from spats_cli.model.screening import NothingToFit, Sample, screen
 from spats_cli.spec.model import Outliers, Settings
@@ -82,12 +83,3 @@ def _measures(fit: Fit) -> tuple[Row, Floats]:
     if predictions.is_flat:
         return row | {"message": "the genetic variance is zero"}, np.full(len(predictions.means), np.nan)
     return row | {"mean_sed": np.sqrt(predictions.difference_variance)}, predictions.means
-
-
-def spearman(first: Floats, second: Floats) -> float:
-    """The correlation of ranks, with ties sharing theirs."""
-    known, ranks = ~np.isnan(first + second), []
-    for values in (first[known], second[known]):
-        ordered = np.sort(values)
-        ranks.append(np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right"))
-    return float(np.corrcoef(ranks)[0, 1]) if known.any() and np.ptp(ranks, axis=1).all() else np.nan

@@ -1,31 +1,25 @@
 """One fitted model, with the quantities that every statistic draws on."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import LinAlgError
 from scipy.special import ndtri, stdtrit
 
 from spats_cli.common.arrays import Floats, Mask
-from spats_cli.common.errors import FitError
 from spats_cli.common.plots import Labels
 from spats_cli.inference.kenward_roger import ENDLESS_DF
 from spats_cli.inference.uncertainty import Uncertainty, uncertainty_of
 from spats_cli.model.builder import Structure
+from spats_cli.model.factorial import GENOTYPE, name_of
 from spats_cli.model.families import FAMILIES, Family
-from spats_cli.model.screening import NothingToFit, Sample
+from spats_cli.model.screening import Sample
 from spats_cli.model.spatial.ar1 import FIELD
+from spats_cli.model.strata import is_whole_plot
 from spats_cli.solver.covariance import LevelInformation, diagonal_and_leverages
-from spats_cli.solver.equations import Equations, Solution
+from spats_cli.solver.equations import Solution
 from spats_cli.solver.layout import Layout
-from spats_cli.solver.pql import quasi_likelihood
-from spats_cli.solver.reml import Estimate, Method, estimate
-from spats_cli.spec.model import Control, Model
-
-SINGULAR = "the equations are singular to working precision"
-EXACT = 1e-9  # y'Qy over the total sum of squares
+from spats_cli.solver.reml import Estimate
 
 
 @dataclass(frozen=True)
@@ -145,7 +139,15 @@ class Fit:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        return uncertainty_of(self.estimate, has_nugget=not self.sample.model.spatial.lacks_nugget)
+        """Some variances are mostly zero by the chance of a small trial, and stay uncertain there.
+
+        They are the genotypes', an AR1 field's, and that of whole plots, whose place a surface easily takes.
+        """
+        plots, model, structure = self.sample.plots, self.sample.model, self.structure
+        never_known = {FIELD, GENOTYPE, *map(name_of, structure.factorial.terms if structure.factorial else [])}
+        if structure.surface.terms:
+            never_known |= {term for term in structure.factors if is_whole_plot(term, plots, model)}
+        return uncertainty_of(self.estimate, not model.spatial.lacks_nugget, never_known)
 
     @property
     def strata(self) -> list[Labels]:
@@ -155,42 +157,3 @@ class Fit:
 
     def quantile(self, upper_tail: float, df: float | None = None) -> float:
         return -float(ndtri(upper_tail) if self.scale_is_known else stdtrit(df or self.error_df, upper_tail))
-
-
-def remedy(model: Model) -> str:
-    """For a fit that breaks down."""
-    if model.family == "gaussian":
-        return "Look for extreme values or weights, or simplify the model"
-    return "Counts may be too sparse for this model: try 'genotype: random', fewer terms, or no overdispersion"
-
-
-def fit_model(structure: Structure, control: Control, start: Mapping[str, float] | None = None) -> Fit:
-    """`start` holds the variance ratios of a related fit."""
-    sample, model = structure.sample, structure.sample.model
-    schall = control.algorithm == "schall"
-    method = Method(schall, control.deviance_tolerance, control.max_iterations, not model.spatial.lacks_nugget)
-    family, response, weights, offset = FAMILIES[model.family], sample.response, sample.weights, sample.offset
-    predictor = family.start(response, weights) - offset
-    centre = float(predictor.mean())
-
-    def linearise(centred: Floats) -> tuple[Floats, Floats]:
-        mean = family.mean(centred + centre + offset)
-        slope = family.variance(mean)
-        return centred + (response - mean) / slope, weights * slope
-
-    try:
-        if model.family != "gaussian":
-            scale = None if model.overdispersion else 1.0
-            result = quasi_likelihood(structure.layout, linearise, predictor - centre, scale, method)
-            return Fit(structure, result, centre)
-        equations = Equations.of(structure.layout, predictor - centre, weights)
-        result = estimate(equations, method, None if schall else start)
-    except LinAlgError:
-        raise FitError(f"{SINGULAR}. {remedy(model)}") from None
-    fit = Fit(structure, result, centre)
-    # The likelihood of an exact fit has no maximum, so its numbers would be wherever the search stopped.
-    unexplained = result.solution.rss / (weights @ (predictor - centre) ** 2)
-    is_proper = result.converged and fit.at_boundary[fit.layout.residual] and unexplained > EXACT**2
-    if unexplained < EXACT and not is_proper:
-        raise NothingToFit("the model reproduces the trait exactly, as when nearly all plots have one value")
-    return fit

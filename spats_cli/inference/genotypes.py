@@ -8,8 +8,9 @@ from spats_cli.common.arrays import Floats, Ints, Mask, level_means
 from spats_cli.common.tables import Table
 from spats_cli.inference.cells import cells_of
 from spats_cli.inference.predictions import Predictions
-from spats_cli.model.builder import check_mask
+from spats_cli.inference.ranking import ranks
 from spats_cli.model.families import FAMILIES
+from spats_cli.model.genotype_terms import check_mask
 from spats_cli.model.scales import scale_name, to_trait_scale
 from spats_cli.model.screening import Sample
 from spats_cli.model.separation import extreme_levels
@@ -22,15 +23,6 @@ def leading(predictions: Mapping[str, Predictions]) -> Predictions | None:
     """The predictions that rank the genotypes: BLUPs, unless there are none or they are all alike."""
     found = (predictions[kind] for kind in ("random", "fixed") if kind in predictions)
     return next((each for each in found if each.estimable.any() and not each.is_flat), None)
-
-
-def ranks(values: Floats, better: str) -> Floats:
-    """1 for the best. Values that differ only by rounding share a rank."""
-    known, result = ~np.isnan(values), np.full(len(values), np.nan)
-    merits = values[known] * (1 if better == "lower" else -1)
-    if merits.size:
-        result[known] = np.searchsorted(np.sort(merits), merits - 1e-9 * np.ptp(merits)) + 1
-    return result
 
 
 def places(predictions: Predictions, sample: Sample) -> Ints:

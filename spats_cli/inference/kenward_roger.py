@@ -14,6 +14,9 @@ FEWEST_DF = 1.0
 ENDLESS_DF = 1e7  # stands for a known variance: t is then normal, and F is χ²/ℓ
 # The test matches the mean and variance of an F distribution, which has no variance on 4 degrees of freedom or fewer.
 FEWEST_MATCHED_DF = 4.0
+# V* has a pole where the contrasts far outnumber the error's degrees of freedom, as with partial replication. Near it
+# m falls to 4 and the test finds nothing. So m is held at this share of 2ℓ/A₂, which leaves the test its size.
+LEAST_SHARE = 0.5
 
 
 def t_95(df: Floats | float) -> Floats:
@@ -81,20 +84,20 @@ class Spread:
         return float(traces @ self.parameters @ traces) / count**2, float((self.parameters * products).sum()) / count
 
 
-def _matched_moments(a1: float, a2: float, count: int) -> tuple[float, float]:
-    """λ and m for which λF has the approximate mean E* and variance V* of F(ℓ, m), in the paper's section 4."""
+def _matched_df(a1: float, a2: float, count: int) -> float:
+    """m for which a multiple of F has the approximate mean E* and variance V* of F(ℓ, m), in the paper's section 4."""
     b = (a1 + 6 * a2) / (2 * count)
     g = ((count + 1) * a1 - (count + 4) * a2) / ((count + 2) * a2)
     c1, c2, c3 = np.array([g, count - g, count + 2 - g]) / (3 * count + 2 * (1 - g))
     mean = 1 / (1 - a2 / count)
-    variance = 2 / count * (1 + c1 * b) / ((1 - c2 * b) ** 2 * (1 - c3 * b))
-    rho = variance / (2 * mean**2)
-    df = 4 + (count + 2) / (count * rho - 1)
-    return float(df / (mean * (df - 2))), float(df)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        variance = 2 / count * (1 + c1 * b) / ((1 - c2 * b) ** 2 * (1 - c3 * b))
+        rho = variance / (2 * mean**2)
+        return float(4 + (count + 2) / (count * rho - 1))
 
 
 def f_reference(spread: Spread, count: int) -> tuple[float, float]:
-    """The scale λ and the denominator degrees of freedom of the F test of `count` contrasts.
+    """The scale λ = m/(E*·(m − 2)) and the denominator degrees of freedom m of the F test of `count` contrasts.
 
     `spread` holds those contrasts, or a sample of them.
     """
@@ -103,8 +106,7 @@ def f_reference(spread: Spread, count: int) -> tuple[float, float]:
         return 1.0, ENDLESS_DF
     stratum_df = 2 / second
     if stratum_df > FEWEST_MATCHED_DF + 1e-3:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            scale, df = _matched_moments(first * count**2, second * count, count)
-        if df > FEWEST_MATCHED_DF and 0 < scale < np.inf:
-            return scale, min(df, ENDLESS_DF)
+        df = max(LEAST_SHARE * stratum_df, _matched_df(first * count**2, second * count, count))
+        if df > FEWEST_MATCHED_DF:
+            return (1 - second) / (1 - 2 / df), min(df, ENDLESS_DF)
     return 1.0, max(stratum_df, FEWEST_DF)

@@ -15,8 +15,6 @@ from spats_cli.model.factorial import GENOTYPE
 from spats_cli.model.strata import is_stratum
 from spats_cli.solver.rows import compressed
 
-__all__ = ["Predictions", "baselines", "predict"]
-
 
 @dataclass(frozen=True)
 class Predictions:

@@ -10,6 +10,7 @@ from spats_cli.inference.cells import cells_of
 from spats_cli.inference.estimates import baselines
 from spats_cli.inference.fitted_model import Fit
 from spats_cli.model.factorial import GENOTYPE
+from spats_cli.model.geometry import is_placed
 from spats_cli.model.scales import scale_name, to_trait_scale
 
 FALSE_ALARMS = 0.05  # the chance that a trial without outliers has one flagged
@@ -107,7 +108,7 @@ def plot_values(fit: Fit, limit: float | None) -> PlotValues:
     for term in fit.structure.surface.terms:
         if term.name in layout.places:
             trend += term.basis.times(layout.raw_coefficients(term.name, solution.coefficients))
-    level = float(trend.mean())
+    level = float(trend[is_placed(sample.plots.positions, layout.n)].mean())
     errors = family.deviance_residuals(response, family.mean(predictor), sample.weights)
     studentised = _studentise(fit, errors)
     if fit.has_field and fit.at_boundary[layout.residual] and fit.is_gaussian:

@@ -10,10 +10,12 @@ from spats_cli.common.errors import FitError
 from spats_cli.common.tables import Table
 from spats_cli.common.text import counted, listing
 from spats_cli.inference.cautions import model_notes
-from spats_cli.inference.fitted_model import Fit, fit_model
+from spats_cli.inference.estimation import fit_model
+from spats_cli.inference.fitted_model import Fit
 from spats_cli.inference.residuals import plot_values, worst_outliers
-from spats_cli.model.builder import Structure, Surface, build, build_surface, check_mask
+from spats_cli.model.builder import Structure, Surface, build, build_surface
 from spats_cli.model.confounding import design_notes
+from spats_cli.model.genotype_terms import check_mask
 from spats_cli.model.screening import NothingToFit, Sample
 from spats_cli.model.separation import without_extreme_levels
 from spats_cli.spec.model import Settings, Spatial

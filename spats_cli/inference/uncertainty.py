@@ -4,14 +4,14 @@ They come from Henderson's equations C·b = M'Wy, with C = M'WM + P, so nothing 
 are the logarithms of the variance ratios, atanh of the correlations, and log σ² in the residual's place.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from spats_cli.common.arrays import Floats, Mask
+from spats_cli.common.arrays import Floats, Ints, Mask
 from spats_cli.inference.kenward_roger import Spread
-from spats_cli.model.factorial import GENOTYPE
 from spats_cli.model.spatial.ar1 import FIELD
 from spats_cli.solver.equations import Solution
 from spats_cli.solver.reml import Estimate
@@ -96,16 +96,12 @@ def _average_information(solution: Solution) -> Floats:
     return _bordered(solution, solution.slopes.information, solution.slopes.observed)
 
 
-def _uncertain_parameters(estimate: Estimate, has_nugget: bool) -> Mask:
-    """A block or smooth variance at zero is taken as known, which pools its stratum with the residual.
-
-    That of the genotypes or of an AR1 field stays uncertain: its zero is most often the chance of a small trial.
-    """
+def _uncertain_parameters(estimate: Estimate, has_nugget: bool, never_known: Collection[str]) -> Mask:
+    """A variance at zero is taken as known, which pools its stratum with the residual, unless it is `never_known`."""
     solution, at_boundary = estimate.solution, estimate.at_boundary
     layout, residual, counted = solution.layout, solution.layout.residual, ~at_boundary
     for number, name in enumerate(layout.names[:residual]):
-        owner = layout.owners[name].name
-        if owner.partition(":")[0] == GENOTYPE or owner == FIELD:
+        if layout.owners[name].name in never_known:
             counted[number] = solution.slopes.effective[number] > INERT
     counted[residual] = not solution.equations.scale
     if layout.banded_term == FIELD:
@@ -118,26 +114,27 @@ def _uncertain_parameters(estimate: Estimate, has_nugget: bool) -> Mask:
 class Uncertainty:
     solution: Solution
     scale: float  # σ²
-    counted: list[int]  # the parameters that are taken as uncertain
+    counted: Ints  # the parameters that are taken as uncertain
     parameters: Floats  # W, their covariance
 
     def spread(self, rows: Floats) -> Spread:
         """For the estimates L·b, with S = C⁻¹L': Φ = σ²·L·S, and ∂Φ/∂θₖ = −σ²·S'·∂ₖP·S. By log σ², the slope is Φ."""
         solved = self.solution.solve(rows.T)
         covariance = rows @ solved
-        pulls = {k: _pull(self.solution, k, solved) for k in self.counted if k != self.solution.layout.residual}
-        slopes = np.reshape(
-            [solved.T @ pulls[k] if k in pulls else covariance for k in self.counted], (-1, *covariance.shape)
-        )
-        extra = 2 * self._added_error(solved, pulls)
+        slopes, extra = np.tile(covariance, (len(self.counted), 1, 1)), np.zeros(covariance.shape)
+        is_ratio = self.counted != self.solution.layout.residual
+        if is_ratio.any():
+            pulls = np.array([_pull(self.solution, k, solved) for k in self.counted[is_ratio]])
+            slopes[is_ratio] = solved.T @ pulls
+            extra = 2 * self._added_error(solved, pulls, is_ratio)
         return Spread(self.scale * covariance, self.scale * slopes, self.scale * extra, self.parameters)
 
-    def _added_error(self, solved: Floats, pulls: dict[int, Floats]) -> Floats:
+    def _added_error(self, solved: Floats, pulls: Floats, is_ratio: Mask) -> Floats:
         """Λ/σ² = Σ Wⱼₖ·S'·∂ⱼP·(P⁻¹ − C⁻¹)·∂ₖP·S, the variance of ∂(L·b̂)/∂θ·(θ̂ − θ) (Kackar and Harville 1984)."""
-        is_ratio = np.isin(self.counted, list(pulls))
-        total, stacked = np.zeros((solved.shape[1], solved.shape[1])), np.array(list(pulls.values()))
-        for (k, pull), weights in zip(pulls.items(), self.parameters[np.ix_(is_ratio, is_ratio)], strict=True):
-            total += np.tensordot(weights, stacked, 1).T @ (_load(self.solution, k, solved) - self.solution.solve(pull))
+        loads = np.array([_load(self.solution, k, solved) for k in self.counted[is_ratio]])
+        loads -= np.split(self.solution.solve(np.hstack(tuple(pulls))), len(pulls), axis=1)
+        mixed = np.tensordot(self.parameters[np.ix_(is_ratio, is_ratio)], pulls, 1)
+        total = np.tensordot(mixed, loads, ([0, 1], [0, 1]))
         return (total + total.T) / 2
 
 
@@ -151,12 +148,12 @@ def _clear_of_zero_nugget(estimate: Estimate) -> tuple[Solution, float]:
     return solution.equations.at(parameters), estimate.scale * NUGGET_LIFT
 
 
-def uncertainty_of(estimate: Estimate, has_nugget: bool) -> Uncertainty:
+def uncertainty_of(estimate: Estimate, has_nugget: bool, never_known: Collection[str]) -> Uncertainty:
     solution, scale = _clear_of_zero_nugget(estimate) if has_nugget else (estimate.solution, estimate.scale)
-    layout, is_counted = solution.layout, _uncertain_parameters(estimate, has_nugget)
-    counted = np.flatnonzero(is_counted).tolist()
+    layout, is_counted = solution.layout, _uncertain_parameters(estimate, has_nugget, never_known)
+    counted = np.flatnonzero(is_counted)
     if (~layout.fixed).sum() <= MOST_FOR_EXPECTED and not layout.n_constraints:
-        information = _expected_information(solution, [k for k in counted if k != layout.residual])
+        information = _expected_information(solution, counted[counted != layout.residual].tolist())
     else:
         information = _average_information(solution)
     parameters, _ = inverse_information(information, is_counted)

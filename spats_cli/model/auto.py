@@ -12,7 +12,7 @@ from spats_cli.common.arrays import Floats
 from spats_cli.common.plots import Plots
 from spats_cli.model.candidates import blocks_and_covariates, one_level, rank_beside
 from spats_cli.model.factorial import factorial_of
-from spats_cli.model.strata import is_stratum
+from spats_cli.model.strata import is_whole_plot
 from spats_cli.spec.model import AXES, Model, Rho, Spatial
 
 FIELD_FROM = 6  # error degrees of freedom; with fewer, even one spatial variance costs more than it gains
@@ -33,13 +33,6 @@ def error_df(plots: Plots, model: Model) -> int:
     if factorial := factorial_of(plots, model):
         return factorial.error_df(others)
     return len(plots) - rank_beside(others, genotype)
-
-
-def _is_whole_plot(term: str, plots: Plots, model: Model) -> bool:
-    """Whether genotypes or a treatment were applied to whole levels of a factor, which is then their error."""
-    applied = [plots.factors[name] for name in model.treatments]
-    applied += [plots.genotype] if plots.genotype and model.genotype != "none" else []
-    return any(is_stratum(plots.factors[term], labels) for labels in applied)
 
 
 def _small_field(spatial: Spatial) -> Spatial:
@@ -73,7 +66,7 @@ def resolve(plots: Plots, model: Model, extent: Mapping[str, Floats]) -> tuple[M
     df = error_df(plots, model)
     spatial, reason = _choose_surface(model.spatial, df, len(plots), extent)
     unpaid = [axis for axis in AXES if axis in model.random and df < ROWS_AND_COLUMNS_FROM]
-    random = [term for term in model.random if term not in unpaid or _is_whole_plot(term, plots, model)]
+    random = [term for term in model.random if term not in unpaid or is_whole_plot(term, plots, model)]
     return model.model_copy(update={"spatial": spatial, "random": random}), reason
 
 

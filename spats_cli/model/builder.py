@@ -22,8 +22,6 @@ from spats_cli.solver.layout import Layout
 from spats_cli.solver.terms import RESIDUAL, Basis, Term
 from spats_cli.spec.model import Spatial
 
-__all__ = ["GENOTYPE", "Saturated", "Structure", "Surface", "build", "build_surface", "check_mask"]
-
 EMPTIEST_GRID = 20  # cells of an AR1 grid for each plot
 
 

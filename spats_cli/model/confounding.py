@@ -23,7 +23,7 @@ def _pooling_note(factorial: Factorial) -> list[str]:
     if not factorial.pooled:
         return []
     names = listing([name_of(term) for term in factorial.pooled], 3)
-    return [f"too few plots repeat a combination of levels, so {names} cannot be tested and serves as the error"]
+    return [f"too few plots repeat a combination of levels, so the error is made of {names}, with no test"]
 
 
 def _empty_cell_notes(factorial: Factorial) -> list[str]:

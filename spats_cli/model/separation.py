@@ -5,9 +5,10 @@ import numpy as np
 from spats_cli.common.arrays import Floats, Mask
 from spats_cli.common.plots import Labels
 from spats_cli.common.text import counted, listing
-from spats_cli.model.builder import GENOTYPE, Saturated, check_mask
-from spats_cli.model.factorial import factorial_of, name_of, outermost
+from spats_cli.model.builder import Saturated
+from spats_cli.model.factorial import GENOTYPE, factorial_of, name_of, outermost
 from spats_cli.model.families import FAMILIES, Family
+from spats_cli.model.genotype_terms import check_mask
 from spats_cli.model.screening import FEWEST_PLOTS, Sample
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from spats_cli.common.arrays import Floats, level_ranges
 from spats_cli.common.plots import Labels, Plots
+from spats_cli.spec.model import Model
 
 MOST_PIECES = 100  # levels; a factor with more is no replicate, and is not applied to parts of a field
 
@@ -18,6 +19,13 @@ def is_same(first: Labels, second: Labels) -> bool:
 def is_stratum(units: Labels, factor: Labels) -> bool:
     """Whether `units` replicate the factor: each lies within one of its levels, as a whole plot does."""
     return len(factor.levels) < len(units.levels) < len(units.codes) and units.parents(factor) is not None
+
+
+def is_whole_plot(term: str, plots: Plots, model: Model) -> bool:
+    """Whether genotypes or a treatment were applied to whole levels of a factor, which is then their error."""
+    applied = [plots.factors[name] for name in model.treatments]
+    applied += [plots.genotype] if plots.genotype and model.genotype != "none" else []
+    return any(is_stratum(plots.factors[term], labels) for labels in applied)
 
 
 def lies_in_pieces(factor: Labels, positions: Mapping[str, Floats]) -> bool:

@@ -7,7 +7,7 @@ from scipy import stats
 
 from spats_cli import analyse
 from spats_cli.inference.autocorrelation import variogram
-from spats_cli.inference.comparison import spearman
+from spats_cli.inference.ranking import spearman
 from tests.dense import Dense, estimates, of_fit
 from tests.support import field
 
