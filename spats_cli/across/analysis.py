@@ -6,17 +6,17 @@ import numpy as np
 
 from spats_cli.across import size
 from spats_cli.across.components import variance_components
+from spats_cli.across.genotype_scores import genotype_scores
 from spats_cli.across.genotypes import by_trial_tables, genotype_table, overall_variances
 from spats_cli.across.in_trials import TrialEffects, trial_effects
 from spats_cli.across.overall import OverallErrors, heritability, overall_errors
 from spats_cli.across.panel import Panel, panel_of
 from spats_cli.across.population import population
 from spats_cli.across.roster import Roster, roster_of
-from spats_cli.across.scores import genotype_scores
-from spats_cli.across.search import Candidate, Search, lowest_aic
 from spats_cli.across.series import Series, SeriesAnalysis
-from spats_cli.across.solution import SeriesFit
-from spats_cli.across.trials import correlation_table, trial_table
+from spats_cli.across.series_fit import SeriesFit
+from spats_cli.across.structure_search import Candidate, Search, lowest_aic
+from spats_cli.across.trial_summary import correlation_table, trial_table
 from spats_cli.across.trust import Finding, findings
 from spats_cli.across.validation import accuracy, cross_validation
 from spats_cli.common.across_tables import LEFT_OUT, ONLY_KINSHIP
@@ -32,6 +32,7 @@ from spats_cli.spec.model import Settings
 # The joint deviance sums over many trials, and its last digits cost whole iterations.
 TOLERANCE = 1e-3
 NO_VARIANCE = 1e-3  # the effective dimension of all genetic effects together, below which there are none
+NO_HERITABILITY = 0.05
 SIMPLER = "Try a simpler across.structure, or look for a trial with extreme values"
 
 Tables = dict[str, list[Table]]
@@ -177,14 +178,23 @@ def _is_flat(errors: OverallErrors) -> bool:
     return bool(reliabilities[: len(errors.fit.panel.names)].sum() < NO_VARIANCE)
 
 
+def _weak_signal_note(is_flat: bool, shared_heritability: float, n_trials: int) -> str:
+    if is_flat:
+        return "the genetic variance is zero, so the BLUPs do not separate the genotypes"
+    if shared_heritability < NO_HERITABILITY and n_trials > 1:
+        return "the trials share almost no genetic effect, so the ranking says little about another trial"
+    return ""
+
+
 def _results(series: Series, fit: SeriesFit, warnings: list[Finding]) -> SeriesAnalysis:
     scores = genotype_scores(fit)
     effects, errors = trial_effects(fit, scores), overall_errors(fit, scores)
     is_flat, kinship = _is_flat(errors), _kinship_results(series, fit, effects)
     messages = ["; ".join(text for own, text in warnings if own == number) for number in range(len(fit.panel.trials))]
+    shared = 0.0 if is_flat else heritability(errors)
     summary = {
-        "message": "the genetic variance is zero, so the BLUPs do not separate the genotypes" if is_flat else "",
-        "heritability": 0.0 if is_flat else heritability(errors),
+        "message": _weak_signal_note(is_flat, shared, len(fit.panel.trials)),
+        "heritability": shared,
         "mean": effects.means.mean(),
         "genetic_sd": 0.0 if is_flat else np.sqrt(overall_variances(fit)[: len(fit.panel.names)].mean()),
         "mean_sed": np.nan if is_flat else np.sqrt(errors.difference_variance()),

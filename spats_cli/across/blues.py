@@ -7,7 +7,7 @@ Each trial keeps its fitted variances, and what its genetic effects differ by fr
 import numpy as np
 
 from spats_cli.across.links import linked_sets
-from spats_cli.across.solution import SeriesFit
+from spats_cli.across.series_fit import SeriesFit
 from spats_cli.common.arrays import Floats
 from spats_cli.solver.cholesky import Cholesky
 from spats_cli.solver.joint.member import Evidence, evidence_at

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spats_cli.across.solution import SeriesFit
+from spats_cli.across.series_fit import SeriesFit
 from spats_cli.common.arrays import Floats, Mask
 from spats_cli.common.tables import Row, Table, from_rows
 from spats_cli.inference.components import reported_scale

@@ -5,7 +5,7 @@ import numpy as np
 from spats_cli.across.blues import blues
 from spats_cli.across.in_trials import NO_DEPARTURE, TrialEffects, departure_axis
 from spats_cli.across.overall import OverallErrors
-from spats_cli.across.solution import SeriesFit
+from spats_cli.across.series_fit import SeriesFit
 from spats_cli.common.arrays import Floats, Ints, Mask
 from spats_cli.common.tables import Table
 from spats_cli.inference.ranking import ranks

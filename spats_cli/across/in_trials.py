@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spats_cli.across.scores import GenotypeScores
-from spats_cli.across.solution import SeriesFit
+from spats_cli.across.genotype_scores import GenotypeScores
+from spats_cli.across.series_fit import SeriesFit
 from spats_cli.common.arrays import Floats
 from spats_cli.solver.joint.posterior import Posterior, posterior_of
 

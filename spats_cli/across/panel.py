@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spats_cli.across.kinship import Relatives, relatives_of
+from spats_cli.across.relatives import Relatives, relatives_of
 from spats_cli.across.trial import Trial
 from spats_cli.common.arrays import Floats, Ints, Mask
 from spats_cli.common.relationship import Relationship

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spats_cli.across.kinship import Relatives
+from spats_cli.across.relatives import Relatives
 from spats_cli.common.arrays import Floats
 from spats_cli.common.tables import Table
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import pinvh
 
 from spats_cli.across.in_trials import TrialEffects
-from spats_cli.across.solution import SeriesFit
+from spats_cli.across.series_fit import SeriesFit
 from spats_cli.common.arrays import Ints, Mask
 from spats_cli.common.tables import Table
 from spats_cli.solver.joint.point import contributions

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from spats_cli.across import search
+from spats_cli.across import structure_search
 from spats_cli.solver import banding
 from tests.across.dense import DenseSeries
 from tests.across.support import PLAIN, Analysed, marker_kinship, season
@@ -124,7 +124,7 @@ def test_errors_of_variances_come_from_the_dense_average_information():
 def test_a_surface_leaves_its_own_trials_optimum_for_one_that_suits_the_series(monkeypatch):
     plots, model = season(16, 3), CASES["psanova"][2]
     best = DenseSeries(plots, model, Analysed(plots, "compound", model))
-    monkeypatch.setattr(search, "better_surfaces", lambda structure, parameters: None)
+    monkeypatch.setattr(structure_search, "better_surfaces", lambda structure, parameters: None)
     nearest = DenseSeries(plots, model, Analysed(plots, "compound", model))
     assert best.deviance() < nearest.deviance() - 1
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from spats_cli import analyse
-from spats_cli.across import search, size
+from spats_cli.across import size, structure_search
 from tests.across.support import PLAIN, Analysed, marker_kinship, names, season, series_of
 
 
@@ -105,7 +105,7 @@ def test_auto_takes_the_lowest_aic():
 def test_a_large_series_ranks_rough_fits_and_finishes_the_winner(monkeypatch):
     plots = season(4, trials=6, genotypes=60, tested=48)
     thorough = Analysed(plots, "auto").fits
-    monkeypatch.setattr(search, "SPARE_FLOPS", 0)
+    monkeypatch.setattr(structure_search, "SPARE_FLOPS", 0)
     quick = Analysed(plots, "auto").fits
     assert list(quick["chosen"]) == list(thorough["chosen"])
     assert quick.query("chosen")["deviance"].item() == pytest.approx(
@@ -180,6 +180,11 @@ class TestTrust:
         centred = plots["y"] - plots.groupby("site")["y"].transform("mean")
         plots["y"] = centred * plots["site"].map({"S0": 0.1, "S1": 0.4, "S2": 1, "S3": 3, "S4": 12})
         assert "another unit" not in Analysed(plots, "diagonal").summary["message"]
+
+    def test_trials_that_share_no_genetic_effect_are_not_trusted_for_another(self):
+        plots = season(4, trials=2, tested=24, specific=0)
+        plots["y"] -= 2 * plots["truth"] * (plots["site"] == "S1")
+        assert "the trials share almost no genetic effect" in Analysed(plots).summary["message"]
 
     def test_a_trial_with_its_own_genotypes_is_named(self, plots):
         plots.loc[plots["site"] == "S2", "gen"] += "x"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spats_cli.across.in_trials import TrialEffects, departure_axis
-from spats_cli.across.solution import SeriesFit
+from spats_cli.across.series_fit import SeriesFit
 from spats_cli.common.arrays import Floats
 from spats_cli.common.tables import OK, Table
 from spats_cli.inference.dimensions import heritability

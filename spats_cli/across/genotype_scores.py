@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from spats_cli.across.solution import SeriesFit
+from spats_cli.across.series_fit import SeriesFit
 from spats_cli.common.arrays import Floats
 
 
