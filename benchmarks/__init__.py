@@ -1,4 +1,4 @@
-"""Run from the project's root: `python -m benchmarks.speed` and `python -m benchmarks.simulation`."""
+"""Run from the project's root: `make bench`, `make simulations`, or one part, as `python -m benchmarks.speed`."""
 
 import os
 from collections.abc import Iterable, Sequence

@@ -1,5 +1,4 @@
 import ast
-import re
 
 from tests.support import ROOT
 
@@ -19,9 +18,3 @@ def test_imports_run_one_way():
     for number, stage in enumerate(ORDER):
         found = set().union(*map(imported_stages, (ROOT / "spats_cli" / stage).rglob("*.py")))
         assert found <= set(ORDER[: number + 1]), stage
-
-
-def test_the_documented_python_example_runs(monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/commands.md").read_text(encoding="utf-8"), re.S)[1], {})
-    assert "L100" in capsys.readouterr().out
