@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -46,7 +47,20 @@ def occasions(trait: str, records: Records) -> dict[str, Occasion]:
         is_stand_in = ~cells.filled & np.isin(plot, plot[is_joined])
         name = f"{trait}@{times.levels[code]}" if code >= 0 else trait
         found[name] = Occasion(trait, (rounds == code) & ~is_stand_in, notes)
+    if (once_in_each := _once_in_each_trial(list(found.values()), trials, cells.filled)) is not None:
+        return {trait: once_in_each}
     return found or {trait: Occasion(trait)}
+
+
+def _once_in_each_trial(found: Sequence[Occasion], trials: Labels, scored: Mask) -> Occasion | None:
+    """A harvest, which each trial has on a day of its own, stays one trait, so that the trials can be compared."""
+    masks = [each.records for each in found if each.records is not None]
+    scored_trials = [np.unique(trials.codes[mask & scored]) for mask in masks]
+    if len(masks) < 2 or np.bincount(np.concatenate(scored_trials)).max() > 1:
+        return None
+    own = [mask & np.isin(trials.codes, codes) for mask, codes in zip(masks, scored_trials, strict=True)]
+    notes = {trial: note for each in found for trial, note in each.notes.items()}
+    return Occasion(found[0].column, np.logical_or.reduce(own), notes)
 
 
 def _plot_identity(records: Records) -> Ints:

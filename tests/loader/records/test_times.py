@@ -82,5 +82,10 @@ def test_the_same_plots_on_the_next_day_are_another_time():
 
 
 def test_another_trial_on_the_next_day_keeps_its_own_date():
-    found = dataset({"A.csv": scores((1, 2, 1)), "B.csv": scores((2, 3, 2))}, columns=BY_DATE)
+    found = dataset({"A.csv": scores((1, 2, 1), (1, 20, 5)), "B.csv": scores((2, 3, 2))}, columns=BY_DATE)
     assert [trait.name for trait in found.traits_of("B")] == ["yield@2025-06-03"]
+
+
+def test_a_harvest_that_each_trial_has_on_its_own_day_is_one_trait():
+    found = dataset({"A.csv": scores((1, 2, 1), (1, 20, "")), "B.csv": scores((1, 20, 2))}, columns=BY_DATE)
+    assert [plots_of(found, trial, "yield").response.tolist() for trial in "AB"] == [[1], [2]]
