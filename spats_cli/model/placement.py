@@ -41,12 +41,7 @@ def repair(plots: Plots, model: Model, duplicates: str | None, notes: list[str])
         found.append(f"no position is given for {_named(plots, missing)}")
     mended, mended_model, done = _unplace_strays(plots, found), model, list[str]()
     if len(plots.positions) == 2:
-        may_share = duplicates in (None, "keep") and not model.spatial.lacks_nugget
-        mended, on_grid = _snap(mended, may_share, done, found)
-        if on_grid and not duplicates:
-            mended, mended_model = _separate_replicates(mended, model, done)
-            mended = _unplace_clashes(mended, model, found)
-            mended = _average_repeats(mended, model, done)
+        mended, mended_model = _mend_grid(mended, model, duplicates, done, found)
     if _placed_share(mended) <= max(FEWEST_PLACED, FEWEST_SOUND * _placed_share(plots)):
         notes += [*found, NOT_USED]
         return _without_coordinates(plots, model)
@@ -96,27 +91,58 @@ def _unplace_strays(plots: Plots, found: list[str]) -> Plots:
     return plots
 
 
-def _snap(plots: Plots, may_share: bool, done: list[str], found: list[str]) -> tuple[Plots, bool]:
-    """Surveyed positions on their grid, and whether they have one. On a made-up grid, some plots share a cell."""
-    placed = _is_placed(plots)
-    given = np.column_stack([plots.positions[axis][placed] for axis in AXES])
-    if len(np.unique(given, axis=0)) < FEWEST_TO_SNAP:
-        return plots, True
-    points, note, on_grid = snapping.snapped(given), "surveyed positions were snapped to a grid", True
-    if (numbered := snapping.turned(given, rival=points)) is not None:
-        points, note = numbered, "surveyed positions lie at an angle to their axes, and were numbered on a grid"
-    elif may_share and not snapping.is_grid(points):
-        points, note, on_grid = snapping.coarsened(given), "the positions lie on no grid, so were put on one", False
-    elif np.array_equal(points, given):
-        return plots, True
-    if not on_grid and len(points) > FULLEST_CELLS * len(np.unique(points, axis=0)):
-        found.append("the positions do not cover a field: check that they are rows and columns")
-        return unplaced(plots, placed), False
+def _mend_grid(
+    plots: Plots, model: Model, duplicates: str | None, done: list[str], found: list[str]
+) -> tuple[Plots, Model]:
+    """`done` gets what was mended, and `found` what cost plots their place."""
+    is_scattered = False
+    if len(np.unique(_points(plots), axis=0)) >= FEWEST_TO_SNAP:
+        plots = _snap(plots, done)
+        is_scattered = not snapping.is_grid(_points(plots))
+    if not duplicates:
+        plots, model = _separate_replicates(plots, model, done)
+        plots = _average_repeats(_unplace_clashes(plots, model, found), model, done)
+    # On a made-up grid some plots share a cell, which the spec must allow.
+    if is_scattered and duplicates in (None, "keep") and not model.spatial.lacks_nugget:
+        plots = _coarsen(plots, done, found)
+    return plots, model
+
+
+def _points(plots: Plots) -> Floats:
+    """The row and column of each placed plot."""
+    return np.column_stack([plots.positions[axis] for axis in AXES])[_is_placed(plots)]
+
+
+def _on_grid(plots: Plots, points: Floats, how: str, done: list[str]) -> Plots:
     rows, cols = (len(np.unique(at)) for at in points.T)
-    done.append(f"{note} of {counted(rows, 'row')} and {counted(cols, 'column')}")
-    positions = np.full((len(plots), 2), np.nan)
-    positions[placed] = points
-    return moved(plots, dict(zip(AXES, positions.T.copy(), strict=True))), on_grid
+    done.append(f"{how} of {counted(rows, 'row')} and {counted(cols, 'column')}")
+    positions = np.full((2, len(plots)), np.nan)
+    positions[:, _is_placed(plots)] = points.T
+    return moved(plots, dict(zip(AXES, positions, strict=True)))
+
+
+def _snap(plots: Plots, done: list[str]) -> Plots:
+    """Surveyed positions on their grid, if they have one."""
+    given, first, index = np.unique(_points(plots), axis=0, return_index=True, return_inverse=True)
+    genotype = plots.genotype
+    owners = genotype.codes[_is_placed(plots)][first] if genotype and len(genotype.levels) > 1 else first
+    points, how = snapping.snapped(given, owners), "surveyed positions were snapped to a grid"
+    if (numbered := snapping.turned(given, owners, rival=points)) is not None:
+        points, how = numbered, "surveyed positions lie at an angle to their axes, and were numbered on a grid"
+    if np.array_equal(points, given) or not snapping.is_grid(points):
+        return plots
+    return _on_grid(plots, points[index.ravel()], how, done)
+
+
+def _coarsen(plots: Plots, done: list[str], found: list[str]) -> Plots:
+    """A spline for every distinct coordinate would be slow, and would leave no residual."""
+    if len(given := _points(plots)) < FEWEST_TO_SNAP:
+        return plots
+    points = snapping.coarsened(given)
+    if len(points) <= FULLEST_CELLS * len(np.unique(points, axis=0)):
+        return _on_grid(plots, points, "the positions lie on no grid, so were put on one", done)
+    found.append("the positions do not cover a field: check that they are rows and columns")
+    return unplaced(plots, _is_placed(plots))
 
 
 def _separate_replicates(plots: Plots, model: Model, done: list[str]) -> tuple[Plots, Model]:
@@ -148,7 +174,9 @@ def _unplace_clashes(plots: Plots, model: Model, found: list[str]) -> Plots:
         clashes = np.bincount(cell)[cell] > np.bincount(plot)[plot]
     if not clashes.any():
         return plots
-    found.append(f"{_named(plots, clashes)} share a position with another")
+    may_restart = clashes.mean() > FEWEST_SOUND and not plots.blocks
+    hint = " (if they restart in each replicate, name columns.replicate)" * int(may_restart)
+    found.append(f"{_named(plots, clashes)} share a position with another{hint}")
     # Unscored plots go too, lest a placeholder such as 999 stretch the field.
     position = groups(*plots.positions.values())
     return unplaced(plots, np.isin(position, position[clashes]))

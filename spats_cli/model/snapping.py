@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from spats_cli.common.arrays import Floats, Ints, level_means, level_ranges
-from spats_cli.model.geometry import groups, is_shared, lattice
+from spats_cli.model.geometry import groups, lattice
 
 CLEAR_JUMP = 1.5  # the least gap between lines of plots, over the greatest gap within a line
 WIDEST_LINE = 0.7  # of the distance between lines
@@ -18,9 +18,14 @@ SHEARS = (0, 1, -1, 2, -2, 3, -3, 4, -4)  # plots by which the nearest one aside
 VOTERS = 200  # steps that are compared with each other to find the usual one
 
 
+def _counts(points: Floats) -> list[int]:
+    """Of distinct rows and columns."""
+    return [len(np.unique(at)) for at in points.T]
+
+
 def emptiness(points: Floats) -> float:
     """Cells for each plot, in the grid of distinct coordinates. `points` has a row of two for each plot."""
-    rows, cols = (len(np.unique(at)) for at in points.T)
+    rows, cols = _counts(points)
     return rows * cols / len(points)
 
 
@@ -51,18 +56,25 @@ def _centres(at: Floats, line: Ints) -> Floats:
     return centres.round(2 - int(np.floor(np.log10(step))))[line]
 
 
-def snapped(points: Floats) -> Floats:
-    """On the smallest grid along the axes that keeps the plots apart."""
-    allowed = is_shared(groups(*points.T)).sum() + MOST_NEW_CLASHES * len(points)
+def _keeps_apart(lines: tuple[Ints, ...], owners: Ints) -> bool:
+    cell = groups(*lines)
+    is_mixed = np.bincount(cell)[cell] > np.bincount(own := groups(cell, owners))[own]
+    return bool(is_mixed.mean() <= MOST_NEW_CLASHES)
+
+
+def snapped(points: Floats, owners: Ints) -> Floats:
+    """Distinct points on the smallest grid along the axes on which only those of one owner, or genotype, meet."""
     choices = [_line_choices(at) for at in points.T]
-    if emptiness(points) > FULLER:
+    if emptiness(points) <= FULLER:
+        owners = np.arange(len(points))  # on a full grid, each point is a plot
+    else:
         # A single row of plots has scatter across it and no gap.
         choices = [
             [*own, np.zeros(len(points), dtype=np.intp)] if _is_across(points, axis) else own
             for axis, own in enumerate(choices)
         ]
     grids = sorted(product(*choices), key=lambda lines: (lines[0].max() + 1) * (lines[1].max() + 1))
-    lines = next(lines for lines in grids if is_shared(groups(*lines)).sum() <= allowed)
+    lines = next(lines for lines in grids if _keeps_apart(lines, owners))
     return np.column_stack([_centres(at, line) for at, line in zip(points.T, lines, strict=True)])
 
 
@@ -85,7 +97,6 @@ def _lattice_steps(points: Floats) -> Floats | None:
     """Two rows: the step to the nearest plot, and that to the nearest in another direction."""
     from scipy.spatial import KDTree  # slow to load, and few trials need it
 
-    points = np.unique(points, axis=0)
     neighbours = KDTree(points).query(points, min(NEIGHBOURS + 1, len(points)))[1][:, 1:]
     steps = points[neighbours] - points[:, None]
     width = float(np.median(np.linalg.norm(steps[:, 0], axis=1)))
@@ -97,29 +108,33 @@ def _lattice_steps(points: Floats) -> Floats | None:
     return np.array([along, _usual_step(nearest_aside, steps.reshape(-1, 2), SAME_STEP * width)])
 
 
-def _in_steps(points: Floats, steps: Floats) -> Floats:
+def _in_steps(points: Floats, owners: Ints, steps: Floats) -> Floats:
     """The snapped coordinates in these two steps. Rows count along the one that is nearer to the row axis."""
     steps = steps[np.argsort(-np.abs(steps[:, 0]) / np.linalg.norm(steps, axis=1))]
     steps *= np.where(steps.diagonal() < 0, -1, 1)[:, None]
-    return snapped((points - points.mean(axis=0)) @ np.linalg.inv(steps))
+    return snapped((points - points.mean(axis=0)) @ np.linalg.inv(steps), owners)
 
 
-def turned(points: Floats, rival: Floats) -> Floats | None:
+def turned(points: Floats, owners: Ints, rival: Floats) -> Floats | None:
     """Row and column numbers for a grid at an angle to the axes, as in GPS coordinates, if it beats the `rival`."""
-    steps = _lattice_steps(points) if emptiness(rival) > FULLER else None
+    are_numbers = np.array_equal(points, points.round()) and min(_counts(points)) ** 2 <= len(points)
+    steps = _lattice_steps(points) if emptiness(rival) > FULLER and not are_numbers else None
     if steps is None:
         return None
     # Degrees of longitude are shorter than those of latitude, so the nearest plot aside may be in the next column.
     along, aside = steps
-    grid = min((_in_steps(points, np.array([along, aside + shear * along])) for shear in SHEARS), key=emptiness)
+    grids = (_in_steps(points, owners, np.array([along, aside + shear * along])) for shear in SHEARS)
+    grid = min(grids, key=emptiness)
     if not is_grid(grid) or FULLER * emptiness(grid) > emptiness(rival):
         return None
     return np.column_stack([lattice(at) + 1.0 for at in grid.T])
 
 
 def coarsened(points: Floats) -> Floats:
-    """In about as many square cells as there are plots, for plots that lie on no grid."""
+    """In about as many cells as there are plots. They are square, unless one axis has few positions, which it keeps."""
+    n, distinct = len(points), np.array(_counts(points))
     low, spans = points.min(axis=0), np.ptp(points, axis=0)
-    counts = np.clip(np.sqrt(len(points) * spans / spans[::-1]), 2, len(points) / 2).round()
-    sides = spans / (counts - 1)
-    return low + ((points - low) / sides).round() * sides
+    is_kept = distinct**2 <= n
+    wanted = n / distinct[::-1] if is_kept.any() else np.sqrt(n * spans / spans[::-1])
+    sides = np.where(is_kept, 1.0, spans / (np.clip(wanted, 2, n / 2).round() - 1))
+    return np.where(is_kept, points, low + ((points - low) / sides).round() * sides)

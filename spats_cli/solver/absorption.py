@@ -94,7 +94,8 @@ def _classes(variance: int, levels: Ints, weights: Floats, rows: Design) -> list
     for kind in np.argsort(-counts)[:SHARED_CLASSES]:
         if counts[kind] >= SHARED_LEVELS:
             alike = levels[kinds == kind]
-            classes.append(EqualLevels(alike, variance, rows.take(alike).for_gram().gram(np.ones(len(alike)))))
+            own = rows if len(alike) == len(weights) else rows.take(alike)
+            classes.append(EqualLevels(alike, variance, own.for_gram().gram(np.ones(len(alike)))))
             is_other &= kinds != kind
     if is_other.any():
         classes.append(OtherLevels(levels[is_other], variance, rows.take(levels[is_other]).for_gram()))

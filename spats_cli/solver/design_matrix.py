@@ -1,6 +1,7 @@
 """Rows of the design matrix over the band and the border together, and the products that REML needs of them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +26,7 @@ class Design:
         return Design(self.shape, band, self.border.like(mixing @ self.border.matrix))
 
     def take(self, rows: Ints | slice) -> "Design":
+        """These rows."""
         band = None if self.band is None else self.band[rows]
         return Design(self.shape, band, self.border.like(self.border.matrix[rows]))
 
@@ -32,6 +34,11 @@ class Design:
     def _is_dense(self) -> bool:
         """Whether M is one dense matrix, with columns for BLAS to work on."""
         return self.band is None and isinstance(self.border, DenseRows) and self.shape.border > 0
+
+    @cached_property
+    def _band_transposed(self) -> sparse.csc_array:
+        assert self.band is not None
+        return self.band.T
 
     def for_gram(self) -> "Design":
         return Design(self.shape, self.band, self.border.for_gram()) if self.band is None else self
@@ -60,7 +67,7 @@ class Design:
     def sums(self, values: Floats) -> Floats:
         """M'·values."""
         product = self.border.sums(values)
-        return product if self.band is None else np.concatenate([self.band.T @ values, product])
+        return product if self.band is None else np.concatenate([self._band_transposed @ values, product])
 
     def gram(self, weights: Floats) -> BlockMatrix:
         """M'·diag(weights)·M."""

@@ -127,10 +127,13 @@ class Solution:
         """D·r₁ and r₂ − N'·D·r₁, for r split after the diagonal block."""
         split, rows = self.layout.n_diagonal, self.equations.absorbed.rows
         scaled = (self.level_inverse * right[:split].T).T
-        if right.ndim == 1:
+        touching = scaled.any(axis=0)
+        if right.ndim == 1 or touching.all():
             return scaled, right[split:] - rows.sums(scaled)
-        reduced, touching = right[split:].copy(), scaled.any(axis=0)
-        reduced[:, touching] -= rows.sums(scaled[:, touching])
+        # Most variances do not touch the absorbed factor, and their columns need no pass over N.
+        reduced = right[split:].copy()
+        if touching.any():
+            reduced[:, touching] -= rows.sums(scaled[:, touching])
         return scaled, reduced
 
     def solve(self, right: Floats) -> Floats:

@@ -167,3 +167,28 @@ def test_plots_without_a_position_count_across_trials():
     sites = pd.concat([PARTLY_UNKNOWN.assign(site="A"), field(5).assign(site="B")], ignore_index=True)
     results = repaired(sites, columns={"trial": "site"}, across={"structure": "compound"})
     assert (results.across_genotypes["n_plots"] == 6).all()
+
+
+def test_surveyed_plots_that_were_entered_twice_count_once():
+    assert repaired(pd.concat([surveyed(33)] * 2, ignore_index=True)).summary["n"].iloc[0] == 120
+
+
+def test_plot_numbers_as_columns_leave_the_rows_as_they_are():
+    plots = field(4, 12, 14, 2)
+    assert positions(repaired(plots.assign(col=plots.index + 101)))["row"].tolist() == plots["row"].tolist()
+
+
+def test_restarts_without_a_replicate_column_name_the_remedy():
+    assert "name columns.replicate" in message(repaired(RESTARTED.drop(columns=["rep", "block"])))
+
+
+def test_samples_that_were_each_surveyed_find_their_plot():
+    samples = pd.concat([surveyed(0), surveyed(0, scatter=0.05)], ignore_index=True)
+    assert repaired(samples).summary["n"].iloc[0] == 120
+
+
+def test_subplots_in_pairs_of_rows_keep_their_own_rows():
+    halves = pd.concat(
+        [PLOTS.assign(row=4 * PLOTS["row"] + half, y=PLOTS["y"] + half * np.sin(INDEX)) for half in (0, 1)]
+    )
+    assert positions(repaired(halves.reset_index(drop=True)))["row"].nunique() == 20
