@@ -4,7 +4,7 @@ import numpy as np
 
 from spats_cli.across.series import Series
 
-MOST_SCORES = 16_000  # genotypes × factors; their matrix then takes 2 GB
+MOST_SCORES = 16_000  # genotypes × factors; their matrix then takes 2 GB, and nearly as much again while it is factored
 FACTORS = {"compound": 1, "diagonal": 1, "fa1": 1, "fa2": 2, "fa3": 3}
 
 
@@ -46,5 +46,5 @@ def memory(series: Series) -> int:
     tried = [series.structure] if series.structure in FACTORS else list(FACTORS)
     order = min(count * max(n_factors(name, len(trials), has_kinship) for name in tried), MOST_SCORES)
     sizes = [len(names) for names in trials]
-    entries = order**2 + (3 + 3 * has_kinship) * count**2 + 4 * max(sizes, default=0) ** 2
+    entries = 2 * order**2 + (3 + 3 * has_kinship) * count**2 + 4 * max(sizes, default=0) ** 2
     return 8 * (entries + sum(size**2 + 2_000 * size for size in sizes))

@@ -110,7 +110,7 @@ def quadratic_at(point: JointPoint, slopes: JointSlopes, ties: Ties) -> Quadrati
     tied, dof = _tied(point, slopes, ties), sum(member.equations.dof for member in point.model.members)
     h, sign = _shrinkage(tied, ties.is_variance, dof), _signs(tied)
 
-    gradient = sign * tied.gradient
+    gradient: Floats = sign * tied.gradient
     hessian = _hessian(tied, ties.is_variance, coordinates.coordinate_curvature(h, sign, gradient))
     gradient, hessian = coordinates.by_steps(gradient, hessian, h, sign)
 
