@@ -98,3 +98,24 @@ def test_a_line_of_summaries_gets_a_warning(read):
 def test_names_may_hold_separators_or_look_like_dosages(read, start, transposed):
     calls = CALLS.rename(lambda name: name.replace("Line-", start))
     assert_gives(read(csv(calls.T if transposed else calls), genotypes=calls.index), vanraden(calls))
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize(("place", "heading"), [(0, "Grupo"), (80, "cluster"), (80, "Q1")])
+def test_notes_that_look_like_calls_get_a_warning_for_their_name(read, place, heading, transposed):
+    table = CALLS.copy()
+    table.insert(place, heading, np.arange(30) % 3)
+    assert f"named unlike the others: '{heading}'" in warned(read(csv(table.T if transposed else table)))
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize("sample", ["Line-1", "Line-3", "Line-30"])
+def test_an_untested_sample_that_is_named_like_a_heading_gets_a_warning(read, sample, transposed):
+    table = CALLS.rename({sample: "Major"})
+    assert "passed over 'Major'" in warned(read(csv(table.T if transposed else table)))
+
+
+def test_a_map_of_two_chromosomes_is_not_taken_for_a_lost_sample(read):
+    table = CALLS.T
+    table.insert(0, "chr", np.arange(80) // 40 + 1)
+    assert not read(csv(table)).warnings
