@@ -76,6 +76,7 @@ def _breeding_values(errors: OverallErrors) -> Table:
     variances = errors.scores.error_variances(loadings)
     return {
         "has_kinship": fit.panel.relatives.has_kinship,
+        "is_parent": np.isin(names_of(fit), fit.panel.relatives.relationship.parents),
         "breeding_value": errors.scores.estimates @ loadings,
         "breeding_value_se": np.sqrt(variances),
         "breeding_value_reliability": _reliability(variances, fit.prior_variances(loadings)),

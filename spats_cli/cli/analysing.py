@@ -104,6 +104,8 @@ def show(
         if not trial:
             traits = list(dict.fromkeys(row["trait"] for row in rows)) if trait else []
             season_terminal.print_details(stored, traits, top)
+        elif not trait:
+            season_terminal.print_own_selections(stored, {row["trial"] for row in rows}, top)
         if trial or trait or len(rows) <= MOST_SHOWN:
             terminal.print_details(stored, rows, top)
         else:

@@ -6,7 +6,8 @@ _COLUMNS = {
     "fits": "structure n deviance aic converged chosen n_parameters iterations",
     "genotypes": """genotype n_trials n_plots blup blup_effect blup_effect_se shared_effect rank reliability
         blue blue_se stability blup_response is_check vs_checks vs_checks_se percent_of_checks tested has_kinship
-        breeding_value breeding_value_se breeding_value_reliability score_1 score_2 score_3 departure_score""",
+        breeding_value breeding_value_se breeding_value_reliability score_1 score_2 score_3 departure_score
+        is_parent""",
     "by_trial": "trial genotype n_plots blup blup_effect blup_effect_se",
     "trials": """trial mean genetic_variance residual_variance loading_1 loading_2 loading_3 specific_variance
         common_share mean_correlation heritability n n_genotypes n_shared status message departure_loading""",
@@ -18,7 +19,7 @@ _COLUMNS = {
 ACROSS_COLUMNS = {f"across/{name}": ("group", "trait", *columns.split()) for name, columns in _COLUMNS.items()}
 ACROSS_TABLES = tuple(ACROSS_COLUMNS)
 WITH_KINSHIP = ("across/population", "across/cross_validation")  # written only when they have rows
-ACROSS_FLAGS = {"chosen", "tested", "has_kinship"}
+ACROSS_FLAGS = {"chosen", "tested", "has_kinship", "is_parent"}
 ACROSS_WORDS = {"group", "structure"}
 LEFT_OUT = "left out"  # the status of a trial that could not take part
 # A message that is a remark, and no problem.

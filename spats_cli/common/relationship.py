@@ -16,3 +16,4 @@ class Relationship:
     columns: Floats  # K[:, :n], for the n genotypes that are in the trials
     diagonal: Floats
     digest: str  # of the file and the options that made K
+    parents: tuple[str, ...] = ()  # those with offspring in a pedigree

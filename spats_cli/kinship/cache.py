@@ -26,7 +26,8 @@ def load(folder: Path, key: str) -> Reading | None:
     with suppress(Exception), (folder / FILE).open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
         about = json.loads(stored["about"].tobytes())
         if about["key"] == key:
-            relationship = Relationship(tuple(about["names"]), stored["columns"], stored["diagonal"], about["digest"])
+            names, parents = tuple(about["names"]), tuple(about["parents"])
+            relationship = Relationship(names, stored["columns"], stored["diagonal"], about["digest"], parents)
             return Reading(relationship, tuple(about["warnings"]), tuple(about["facts"]))
     return None
 
@@ -38,6 +39,7 @@ def save(folder: Path, key: str, reading: Reading) -> None:
         "key": key,
         "digest": relationship.digest,
         "names": relationship.names,
+        "parents": relationship.parents,
         "warnings": reading.warnings,
         "facts": reading.facts,
     }

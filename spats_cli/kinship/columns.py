@@ -18,6 +18,7 @@ class Columns:
     names: tuple[str, ...]
     values: Floats
     diagonal: Floats
+    parents: tuple[str, ...] = ()
 
 
 def zero_columns(arrangement: Arrangement) -> Floats:

@@ -30,6 +30,10 @@ _R_PREFIX = re.compile(r"^X(?=\d)")  # R puts it before a column name that start
 _WITH_FAMILY = re.compile(r"(.+)_\1|0_(.+)")  # PLINK joins them, and the family is often the name again, or 0
 
 
+def single_spaced(name: str) -> str:
+    return " ".join(name.split())
+
+
 def loose_key(name: str) -> str:
     """Without case, punctuation and leading zeros. Numbers stay apart, since 1-12 is not 11-2."""
     runs = _RUNS.findall(unicodedata.normalize("NFKC", name).casefold())
@@ -62,6 +66,7 @@ class Roster:
         self.names = dict.fromkeys(genotypes)
         self.is_loose = is_loose
         self._by_loose_key, self._by_squeezed_key = defaultdict(list), defaultdict(list)
+        self._by_spacing = {single_spaced(name): name for name in self.names}
         for name in self.names:
             self._by_loose_key[loose_key(name)].append(name)
             self._by_squeezed_key[squeezed_key(name)].append(name)
@@ -84,12 +89,19 @@ class Roster:
         near = {genotype for cell in distinct - exact for genotype in self.resembling(cell)[:1]}
         return len(exact) + len(near - exact) / MOST_NEAR_MISSES
 
+    def _matches(self, names: Sequence[str]) -> dict[str, int]:
+        """Nobody can see how many spaces part two words. The very same spelling comes first."""
+        spaced = ((self._by_spacing.get(single_spaced(name)), number) for number, name in enumerate(names))
+        exact = {name: number for number, name in enumerate(names) if name in self.names}
+        return {name: number for name, number in spaced if name and names[number] not in exact} | exact
+
     def _loose_matches(self, names: Sequence[str], matched: dict[str, int]) -> dict[str, int]:
         """Only where a name and a genotype have no rival for each other."""
+        taken = set(matched.values())
         pairs = [
             (genotype, number)
             for number, name in enumerate(names)
-            if name not in matched
+            if number not in taken
             for genotype in self._spelled_alike(name)
             if genotype not in matched
         ]
@@ -106,7 +118,7 @@ class Roster:
 
     def arrange(self, names: Sequence[str], findings: Findings) -> Arrangement:
         """Puts a file's distinct names in order, and tells how they match."""
-        matched = {name: number for number, name in enumerate(names) if name in self.names}
+        matched = self._matches(names)
         if self.is_loose and (loose := self._loose_matches(names, matched)):
             pairs = [f"'{names[number]}' as '{genotype}'" for genotype, number in loose.items()]
             findings.tell(f"{len(loose)} matched loosely: {listing(pairs, SHOWN)}")

@@ -84,7 +84,7 @@ def read_kinship(
     _warn_if_unrelated(columns, findings)
     for guess in source.guessed:
         findings.warn(f"is not UTF-8, and was read as {guess}. If names look wrong, set input.encoding")
-    relationship = Relationship(columns.names, columns.values, columns.diagonal, digest)
+    relationship = Relationship(columns.names, columns.values, columns.diagonal, digest, columns.parents)
     reading = Reading(relationship, tuple(findings.warnings), tuple(findings.facts))
     if cache:
         kept.save(cache, key, reading)

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from spats_cli.common.tables import FAILED, OK
@@ -60,12 +60,22 @@ def print_season(stored: Stored) -> None:
         say(f"The whole selection is in {stored.folder / SELECTION}")
 
 
+def print_own_selections(stored: Stored, trials: Collection[str], top: int) -> None:
+    """Outside a series each trial has its own. That of a lone trial has no name."""
+    if not stored.records("across/summary"):
+        _print_choices([choice for choice in stored_choices(stored) if choice.group in ("", *trials)], top)
+
+
+def _print_choices(choices: Sequence[Choice], top: int) -> None:
+    for choice in choices:
+        _print_choice(choice, top, with_problems=True)
+        print_table(selection_tables.gains(choice))
+
+
 def print_details(stored: Stored, traits: Sequence[str], top: int) -> None:
     """What the report opens on, with the `top` genotypes, or all if that is 0. Without traits, the selection too."""
     summaries = [row for row in stored.records("across/summary") if not traits or row["trait"] in traits]
-    for choice in [] if traits else stored_choices(stored):
-        _print_choice(choice, top, with_problems=True)
-        print_table(selection_tables.gains(choice))
+    _print_choices([] if traits else stored_choices(stored), top)
     print_table(series_tables.overview(series_tables.title(stored), summaries))
     in_detail = bool(traits) or len(summaries) <= MOST_SERIES_IN_DETAIL
     tables = series_tables.SeriesTables(stored) if in_detail else None

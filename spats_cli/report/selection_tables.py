@@ -23,7 +23,7 @@ def title(choice: Choice) -> str:
 
 def outcome(choice: Choice) -> str:
     """How many were selected, and by what rule."""
-    lines = [entry for entry in choice.entries if not entry.is_check]
+    lines = [entry for entry in choice.entries if entry.competes]
     culled = sum(bool(entry.culled) for entry in lines)
     unranked = sum(entry.index is None and not entry.culled for entry in lines)
     untested = sum(not entry.tested for entry in lines if entry.genotype in choice.selected)

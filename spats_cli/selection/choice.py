@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from spats_cli.loader.names import plain, role_of
 from spats_cli.selection.criteria import DEFAULT_PERCENT, Criterion, criteria, named
 from spats_cli.selection.evidence import Evidence, Reader, Traits, across_trials, in_each_trial
 from spats_cli.selection.ranking import Entry, ranked
@@ -33,15 +34,25 @@ def select(spec: Mapping[str, Any], read: Reader) -> list[Choice]:
     if not is_series and spec.get("selection") is None:
         return []
     selection = Selection.model_validate(spec.get("selection") or {})
-    groups = across_trials(read) if is_series else in_each_trial(read)
+    groups = across_trials(read, _excluded_genotypes(spec)) if is_series else in_each_trial(read)
     better = _directions(groups)
     if not better:
         return []
     # After a run on some traits only, the tables lack others that the selection names.
     unfitted = [name for name in (*selection.index, *selection.cull) if not named(name, list(better))]
     better |= dict.fromkeys(unfitted, "")
-    asked, blanks = criteria(selection, better), {trait: Evidence(is_unfitted=trait in unfitted) for trait in better}
-    return [_choose(group, selection, asked, blanks | traits) for group, traits in groups.items()]
+    blanks = {trait: Evidence(is_unfitted=trait in unfitted) for trait in better}
+    return [_choose(group, selection, better, blanks | traits) for group, traits in groups.items()]
+
+
+def _excluded_genotypes(spec: Mapping[str, Any]) -> set[str]:
+    column = spec.get("columns", {}).get("genotype")
+    return {
+        name.casefold()
+        for heading, names in spec.get("exclude", {}).items()
+        if (plain(heading) == plain(column) if column else role_of(heading) == "genotype")
+        for name in names
+    }
 
 
 def _directions(groups: Mapping[str, Traits]) -> dict[str, str]:
@@ -58,7 +69,9 @@ def _places(selection: Selection, n_candidates: int) -> int:
     return n_candidates if selection.cull else math.ceil(DEFAULT_PERCENT * n_candidates / 100)
 
 
-def _choose(group: str, selection: Selection, asked: list[Criterion], traits: Traits) -> Choice:
+def _choose(group: str, selection: Selection, better: Mapping[str, str], traits: Traits) -> Choice:
+    scored = {trait: evidence.trials for trait, evidence in traits.items() if evidence.values or evidence.has_failed}
+    asked = criteria(selection, better, scored)
     entries = ranked(asked, traits)
     candidates = [entry.genotype for entry in entries if entry.is_candidate]
     places = _places(selection, len(candidates))

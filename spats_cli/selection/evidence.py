@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from statistics import fmean, pstdev
 from typing import Any
 
@@ -28,6 +28,8 @@ class Evidence:
     effects: dict[str, float] = field(default_factory=dict)  # on the model's scale, about the tested genotypes' mean
     sd: float = 0.0  # genetic, on the model's scale
     checks: frozenset[str] = frozenset()
+    parents: frozenset[str] = frozenset()  # in the pedigree
+    trials: frozenset[str] = frozenset()  # of a series, that have the trait
     n_plots: dict[str, float] = field(default_factory=dict)  # of every genotype, with or without a value
     n_trials: dict[str, float] = field(default_factory=dict)  # in a series
 
@@ -76,6 +78,7 @@ def _evidence(summary: Cells, rows: Sequence[Cells], genetic_sd: float) -> Evide
         effects={genotype: mean - centre for genotype, mean in means.items()},
         sd=(genetic_sd if genetic_sd > 0 else 0.0) if basis == BLUP else pstdev(of_tested),
         checks=frozenset(row["genotype"] for row in rows if is_true(row["is_check"])),
+        parents=frozenset(row["genotype"] for row in rows if is_true(row.get("is_parent"))),
         n_plots=_column(rows, "n_plots"),
         n_trials=_column(rows, "n_trials"),
     )
@@ -88,13 +91,15 @@ def _genetic_sd(components: Sequence[Cells]) -> float:
     return math.sqrt(fmean(variances)) if variances else 0.0
 
 
-def across_trials(read: Reader) -> dict[str, dict[str, Evidence]]:
-    """By group, and then by trait."""
-    genotypes = _by_trait(read("across/genotypes"), "group")
+def across_trials(read: Reader, excluded: Collection[str]) -> dict[str, dict[str, Evidence]]:
+    """By group, and then by trait. A kinship file must not bring back an `excluded` name as an untested line."""
+    rows = [row for row in read("across/genotypes") if _is_tested(row) or row["genotype"].casefold() not in excluded]
+    genotypes, trials = _by_trait(rows, "group"), _by_trait(read("across/trials"), "group")
     found: dict[str, dict[str, Evidence]] = defaultdict(dict)
     for summary in read("across/summary"):
         group, trait = summary["group"], summary["trait"]
-        found[group][trait] = _evidence(summary, genotypes[group, trait], as_number(summary["genetic_sd"]))
+        evidence = _evidence(summary, genotypes[group, trait], as_number(summary["genetic_sd"]))
+        found[group][trait] = replace(evidence, trials=frozenset(row["trial"] for row in trials[group, trait]))
     return found
 
 

@@ -21,6 +21,7 @@ class Entry:
     index: float | None
     rank: int | None
     is_check: bool
+    is_parent: bool  # in the pedigree
     n_trials: int | None  # in a series
     n_plots: int  # this and the trials are those of the trait that has most
     culled: list[str]  # the levels that it misses
@@ -31,8 +32,17 @@ class Entry:
         return self.n_plots > 0
 
     @property
+    def is_ancestor(self) -> bool:
+        """A parent without plots is in the pedigree to link its offspring, and there may be no seed of it left."""
+        return self.is_parent and not self.tested
+
+    @property
+    def competes(self) -> bool:
+        return not self.is_check and not self.is_ancestor
+
+    @property
     def is_candidate(self) -> bool:
-        return self.index is not None and not self.is_check and not self.culled
+        return self.index is not None and self.competes and not self.culled
 
 
 def _indices(asked: Sequence[Criterion], traits: Traits) -> dict[str, float]:
@@ -65,6 +75,7 @@ def ranked(asked: Sequence[Criterion], traits: Traits) -> list[Entry]:
     index = _indices(asked, traits)
     ranks = _ranks(index)
     checks = set().union(*(evidence.checks for evidence in traits.values()))
+    parents = set().union(*(evidence.parents for evidence in traits.values()))
     n_plots = _greatest(evidence.n_plots for evidence in traits.values())
     n_trials = _greatest(evidence.n_trials for evidence in traits.values())
     used = [(each, traits[each.trait].values) for each in asked if each.counts]
@@ -74,6 +85,7 @@ def ranked(asked: Sequence[Criterion], traits: Traits) -> list[Entry]:
             index=index.get(name),
             rank=ranks.get(name),
             is_check=name in checks,
+            is_parent=name in parents,
             n_trials=n_trials.get(name),
             n_plots=n_plots[name],
             culled=[fault for each, values in used if name in values and (fault := each.fault(values[name]))],

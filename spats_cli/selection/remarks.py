@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from spats_cli.common.text import counted, listing
-from spats_cli.selection.criteria import DEFAULT_PERCENT, Criterion
+from spats_cli.selection.criteria import DEFAULT_PERCENT, Criterion, named, stem
 from spats_cli.selection.evidence import BLUE, Traits
 from spats_cli.selection.ranking import Entry
 from spats_cli.spec.selection import Selection
@@ -11,8 +11,8 @@ from spats_cli.spec.selection import Selection
 
 def _defaults(selection: Selection, asked: Sequence[Criterion]) -> Iterator[str]:
     if not selection.index and len(asked) > 1:
-        trait = next(criterion.trait for criterion in asked if criterion.weight)
-        yield f"the spec has no selection.index, so the index is {trait} alone"
+        weighed = [criterion.trait for criterion in asked if criterion.weight]
+        yield f"the spec has no selection.index, so the index is {listing(weighed)} alone"
     if not selection.top:
         kept = "all that meet the culling levels" if selection.cull else f"the best {DEFAULT_PERCENT}%"
         yield f"the spec has no selection.top, so {kept} are selected"
@@ -46,12 +46,20 @@ def _testing_remarks(entries: Sequence[Entry], winners: Sequence[Entry]) -> Iter
         yield f"{lone} of the selected grew in one trial only, and such values are less certain"
 
 
+def _date_remarks(asked: Sequence[Criterion], traits: Traits) -> Iterator[str]:
+    for name in dict.fromkeys(stem(criterion.trait) for criterion in asked if criterion.counts):
+        if len({traits[time].trials for time in named(name, list(traits)) if traits[time].values}) > 1:
+            problem = f"the trials have {name} on different dates, and each date is analysed over its own trials only"
+            yield f"{problem}. To join them, give columns.time a column that numbers the rounds"
+
+
 def remarks(
     selection: Selection, asked: Sequence[Criterion], traits: Traits, entries: Sequence[Entry], places: int
 ) -> Iterator[str]:
     candidates = [entry for entry in entries if entry.is_candidate]
     yield from _defaults(selection, asked)
     yield from _trait_remarks(asked, traits)
+    yield from _date_remarks(asked, traits)
     yield from _cut_remarks(candidates, places)
     yield from _testing_remarks(entries, candidates[:places])
 
@@ -65,7 +73,7 @@ def problems(asked: Sequence[Criterion], traits: Traits, entries: Sequence[Entry
         yield f"the selection leaves out {listing(unfitted)}, for which the folder has no results"
     if stale := [trait for trait in used if traits[trait].is_stale]:
         yield f"the selection rests on results for {listing(stale)} that are out of date: run all of the spec again"
-    lines = [entry for entry in entries if entry.index is not None and not entry.is_check]
+    lines = [entry for entry in entries if entry.index is not None and entry.competes]
     if lines and all(entry.culled for entry in lines):
         yield "no genotype meets the culling levels: check their units in selection.cull"
     elif not entries:

@@ -26,7 +26,8 @@ def trait_columns(choices: Sequence[Choice]) -> dict[str, str]:
 
 
 def note(entry: Entry) -> str:
-    return f"no value for {', '.join(entry.lacks)}" if entry.lacks else ""
+    notes = {"ancestor without plots": entry.is_ancestor, f"no value for {', '.join(entry.lacks)}": entry.lacks}
+    return "; ".join(text for text, holds in notes.items() if holds)
 
 
 def _entry_row(choice: Choice, entry: Entry, columns: dict[str, str]) -> Row:
@@ -61,7 +62,7 @@ def _mean(values: dict[str, float], genotypes: Collection[str]) -> float | None:
 def trait_row(choice: Choice, criterion: Criterion) -> Row:
     """How a trait entered, and what the selection does to it."""
     evidence = choice.traits[criterion.trait]
-    overall = _mean(evidence.values, [entry.genotype for entry in choice.entries if not entry.is_check])
+    overall = _mean(evidence.values, [entry.genotype for entry in choice.entries if entry.competes])
     selected = _mean(evidence.values, choice.selected)
     return {
         "group": choice.group,

@@ -48,3 +48,10 @@ def test_almost_no_match_is_refused(read):
 def test_many_genotypes_without_kinship_get_a_warning(read):
     reading = read(csv(CALLS), genotypes=[*TESTED, *(f"Other{number}" for number in range(10))])
     assert "10 of the 30 genotypes in the trials are not in this file" in warned(reading)
+
+
+@pytest.mark.parametrize(("in_trials", "in_file"), [("Line 8", "Line  8"), ("Line  8", "Line\xa08")])
+def test_a_run_of_spaces_counts_as_one(read, in_trials, in_file):
+    genotypes = [in_trials if name == "Line-8" else name for name in TESTED]
+    reading = read(csv(CALLS.rename({"Line-8": in_file})), genotypes=genotypes)
+    assert_gives(reading, K.rename(index={"Line-8": in_trials}, columns={"Line-8": in_trials}))

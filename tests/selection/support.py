@@ -3,9 +3,11 @@
 from spats_cli.selection.choice import select
 
 
-def series(traits, selection=None, checks=(), untested=(), **summaries):
-    """`traits` maps each trait to its BLUPs. A keyword changes that trait's summary."""
+def series(traits, selection=None, checks=(), untested=(), trials=None, **summaries):
+    """`traits` maps each trait to its BLUPs, and `trials` to its trials. A keyword changes that trait's summary."""
     tables = {"across/summary": [], "across/genotypes": []}
+    scored = (trials or {}).items()
+    tables["across/trials"] = [{"group": "", "trait": trait, "trial": name} for trait, own in scored for name in own]
     for trait, blups in traits.items():
         summary = {"status": "ok", "genetic_sd": 1.0, "better": "higher", "stale": False} | summaries.get(trait, {})
         tables["across/summary"].append({"group": "", "trait": trait} | summary)

@@ -124,3 +124,24 @@ def test_a_misspelt_trait_is_refused_with_a_suggestion(selection):
 def test_a_selection_that_cannot_be_meant_is_refused(selection, words):
     with pytest.raises(InputError, match=words):
         validate({"data": "a", "traits": ["y"], "selection": selection})
+
+
+FLIGHTS = {"ndvi@05-14": YIELD, "ndvi@06-02": YIELD, "ndvi@06-05": HEIGHT}
+FLOWN = {"ndvi@05-14": "NSEW", "ndvi@06-02": "NSE", "ndvi@06-05": "W"}
+
+
+def test_the_default_index_takes_the_last_date_of_every_trial():
+    assert [each.weight for each in series(FLIGHTS, trials=FLOWN).criteria] == [0, 0.75, 0.25]
+
+
+def test_dates_share_a_weight_by_their_numbers_of_trials():
+    assert [each.weight for each in series(FLIGHTS, {"index": {"ndvi": 8}}, trials=FLOWN).criteria] == [4, 3, 1]
+
+
+def test_trials_that_were_scored_on_different_dates_are_remarked_on():
+    assert any("on different dates" in remark for remark in series(FLIGHTS, trials=FLOWN).remarks)
+
+
+def test_a_date_whose_analysis_failed_is_a_problem():
+    choice = series(FLIGHTS, trials=FLOWN, **{"ndvi@06-05": {"status": "failed"}})
+    assert "leaves out ndvi@06-05" in choice.problems[0]

@@ -121,3 +121,31 @@ def test_a_trial_without_genotypes_warns_that_nothing_can_be_selected(tmp_path):
 def test_a_misspelt_trait_is_refused_before_any_fit(tmp_path):
     done = saved(tmp_path, selection={"index": "hieght"}).run(status=2)
     assert "Did you mean 'height'" in done.stderr and not done.fitted
+
+
+@pytest.fixture(scope="module")
+def with_pedigree(tmp_path_factory):
+    """G00 is a filler, G01 a parent with plots, and New a line without any."""
+    keys = {"kinship": {"pedigree": "pedigree.csv"}, "exclude": {"gen": ["G00"]}, "selection": {"top": 99}}
+    project = saved(tmp_path_factory.mktemp("pedigree"), ["East"], traits=["y"], **keys)
+    lines = [f"G{number:02},{'Alba' if number < 10 else 'Brio'},Cato" for number in range(20)]
+    (project.folder / "pedigree.csv").write_text("\n".join(["id,mother,father", *lines, "New,G01,Brio"]))
+    project.run()
+    return project.table("selection").set_index("genotype")
+
+
+def test_ancestors_without_plots_are_ranked_but_take_no_place(with_pedigree):
+    passed_over = with_pedigree[~with_pedigree["selected"]]
+    assert sorted(passed_over.index) == ["Alba", "Brio", "Cato"]
+    assert passed_over["rank"].notna().all() and (passed_over["note"] == "ancestor without plots").all()
+
+
+def test_the_kinship_file_does_not_bring_back_an_excluded_genotype(with_pedigree):
+    assert "G00" not in with_pedigree.index
+
+
+def test_show_of_a_trial_prints_its_own_selection_only(tmp_path):
+    project = saved(tmp_path, ["East", "North"])
+    project.run()
+    text = project.spats("show", project.out, "--trial", "North").stdout
+    assert "Selection, North" in text and "East" not in text

@@ -5,6 +5,7 @@ T = (I − P)⁻¹ and D the deviations' variances. P has two entries a row, and
 """
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -100,4 +101,5 @@ def pedigree_columns(source: Source, kinship: Kinship, roster: Roster, findings:
     values, tested = zero_columns(arrangement), arrangement.order[: arrangement.n_tested]
     for some, columns in _columns_of_a(_gene_flow(lineage.parents), mendelian, tested):
         values[:, some] = columns[arrangement.order]
-    return Columns(arrangement.names, values, diagonal[arrangement.order])
+    parents = tuple(compress(arrangement.names, np.isin(arrangement.order, lineage.parents)))
+    return Columns(arrangement.names, values, diagonal[arrangement.order], parents)
