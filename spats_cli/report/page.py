@@ -1,17 +1,15 @@
 """report.html, made from the stored tables. It opens on the season, with the single trials below."""
 
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from pathlib import PureWindowsPath
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from spats_cli.report.display import Display, number
 from spats_cli.report.season_page import season
-from spats_cli.report.trials_page import single_trials
+from spats_cli.report.trials_page import single_trials, trial_sections
 from spats_cli.store.stored import Stored
-
-BUFFERED = 200  # pieces of the page that are written at once
 
 
 def _classes(table: Display) -> list[str]:
@@ -34,9 +32,15 @@ def _environment() -> Environment:
     return environment
 
 
-def page(stored: Stored) -> Iterator[str]:
-    """In pieces, so that only one trial's tables are held at a time."""
-    template = _environment().get_template("report.html")
-    stream = template.stream(manifest=stored.manifest, season=season(stored), single=single_trials(stored))
-    stream.enable_buffering(BUFFERED)
-    return stream
+def trial_part(stored: Stored, trial: str, is_open: bool = False) -> str:
+    """The HTML of one trial, which needs only its own tables."""
+    sections = trial_sections(stored, trial, is_open)
+    return _environment().get_template("trial.html").render(trial=trial, sections=sections)
+
+
+def page(stored: Stored, closed_part: Callable[[str], str] | None = None) -> Iterator[str]:
+    """In pieces, so that only one trial's tables are held at a time. `closed_part` gives parts made earlier."""
+    single = single_trials(stored)
+    part = closed_part if closed_part and not single.is_open else partial(trial_part, stored, is_open=single.is_open)
+    contents = {"season": season(stored), "single": single, "trial_parts": map(part, single.trials)}
+    return _environment().get_template("report.html").generate(manifest=stored.manifest, **contents)

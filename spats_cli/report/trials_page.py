@@ -9,6 +9,8 @@ from spats_cli.report.concerns import Level, concerns
 from spats_cli.report.labels import trait_labels
 from spats_cli.report.sections import Figure, Ranking, Result, Section
 from spats_cli.report.trial_tables import TrialTables, headline
+from spats_cli.store.checksums import checksum
+from spats_cli.store.csvtext import Record
 from spats_cli.store.manifest import Trial
 from spats_cli.store.stored import Stored
 
@@ -38,7 +40,8 @@ class SingleTrials:
     grid: Grid
     columns: list[str]
     labels: dict[str, str]  # of the traits
-    sections: Iterator[tuple[str, Iterator[Section]]]  # by trial
+    trials: list[str]  # that have sections, in their order
+    is_open: bool  # whether the sections are
 
 
 def _problems_first(grid: Grid) -> Grid:
@@ -57,9 +60,17 @@ def _figures(trial: Trial, trait: str) -> tuple[list[Figure], list[Figure]]:
     return figures[:n_first], figures[n_first:]
 
 
-def _sections(stored: Stored, name: str, results: dict[str, Result], is_open: bool) -> Iterator[Section]:
+def _results(summaries: list[Record]) -> list[Result]:
+    """An anchor depends on no other trial, so a trial's sections can be made before the others are fitted."""
+    scored = [summary for summary in summaries if summary["message"] != NOT_SCORED]
+    anchors = (checksum(ascii((summary["trial"], summary["trait"])).encode())[:16] for summary in scored)
+    return [Result(f"r{anchor}", own, concerns(own)) for anchor, own in zip(anchors, scored, strict=True)]
+
+
+def trial_sections(stored: Stored, name: str, is_open: bool) -> Iterator[Section]:
     tables, trial = TrialTables(stored, name), stored.manifest.trials[name]
-    for trait, result in results.items():
+    for result in _results(stored.records("summary", name)):
+        trait = result.summary["trait"]
         first_figures, later_figures = _figures(trial, trait)
         yield Section(
             name=trait,
@@ -77,15 +88,14 @@ def _sections(stored: Stored, name: str, results: dict[str, Result], is_open: bo
 
 def single_trials(stored: Stored) -> SingleTrials:
     summaries = stored.records("summary")
-    scored = [(place, summary) for place, summary in enumerate(summaries) if summary["message"] != NOT_SCORED]
-    results = [Result(f"r{place}", summary, concerns(summary)) for place, summary in scored]
+    results = _results(summaries)
     by_trial: Grid = {trial: {} for trial in stored.manifest.trials}
     by_trait: Grid = {}
     for result in results:
         trial, trait = result.summary["trial"], result.summary["trait"]
         by_trial[trial][trait] = by_trait.setdefault(trait, {})[trial] = result
     by_trial = _problems_first(by_trial)
-    traits_down, is_open = len(by_trait) > max(MOST_TRAITS_ACROSS, len(by_trial)), len(results) <= MOST_OPEN
+    traits_down = len(by_trait) > max(MOST_TRAITS_ACROSS, len(by_trial))
     return SingleTrials(
         title="The trial" if len(by_trial) == 1 else "Single trials",
         has_overview=len(summaries) > 1 or not results,
@@ -95,5 +105,6 @@ def single_trials(stored: Stored) -> SingleTrials:
         grid=_problems_first(by_trait) if traits_down else by_trial,
         columns=list(by_trial if traits_down else by_trait),
         labels=trait_labels(by_trait),
-        sections=((trial, _sections(stored, trial, own, is_open)) for trial, own in by_trial.items() if own),
+        trials=[trial for trial, own in by_trial.items() if own],
+        is_open=len(results) <= MOST_OPEN,
     )

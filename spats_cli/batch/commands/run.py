@@ -74,7 +74,7 @@ def _update(request: Request, previous: Stored, executor: Executor, progress: Pr
     season = Season.load(Study.load(request, source), cache)
     announce([], season.warnings)
     season.refuse_if_too_large()
-    stored = Update(season, request, previous, progress).perform(executor, digest)
+    stored = Update(season, request, digest, previous, progress).perform(executor)
     if not season.relationship:
         shutil.rmtree(cache, ignore_errors=True)
     elif cache.is_dir():

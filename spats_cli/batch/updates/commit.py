@@ -5,15 +5,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 from importlib.metadata import version
+from pathlib import Path
 
 from spats_cli.batch.season import Season
 from spats_cli.common.tables import STACKED
 from spats_cli.common.version import __version__, program
-from spats_cli.report.page import page
+from spats_cli.report.page import page, trial_part
 from spats_cli.selection.folder import selection_files
 from spats_cli.store import csvtext
+from spats_cli.store.disk import located
 from spats_cli.store.holding import REPORT
-from spats_cli.store.manifest import Manifest
+from spats_cli.store.manifest import Manifest, Trial
 from spats_cli.store.staging import Staging
 from spats_cli.store.stored import Stored
 
@@ -41,14 +43,31 @@ def _stacked(stored: Stored, table: str) -> Iterator[str]:
         yield stored.text(stored.file(table, trial)).partition("\n")[2]
 
 
+def _staged(staging: Staging, manifest: Manifest) -> Stored:
+    return Stored(staging.folder, replace(manifest, outputs=staging.outputs), staged=True)
+
+
+def _part_file(staging: Staging, trial: Trial) -> Path:
+    """It is no output, and goes with the staging folder."""
+    return located(staging.area, f"page/{trial.folder}.html")
+
+
+def prepare_page(staging: Staging, manifest: Manifest, name: str, trial: Trial) -> None:
+    """A trial's part of the report is made while other trials are fitted, since at the end the workers are idle."""
+    part = trial_part(_staged(staging, replace(manifest, trials={name: trial})), name)
+    path = _part_file(staging, trial)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(part.encode(errors="replace"))
+
+
 def commit(staging: Staging, manifest: Manifest) -> Stored:
     """Each file is made from those staged before it."""
-    staged = Stored(staging.folder, replace(manifest, outputs=staging.outputs), staged=True)
+    staged = _staged(staging, manifest)
     for table in STACKED:
         staging.write(f"{table}.csv", _stacked(staged, table))
     for file, content in selection_files(staged):
         staging.write(file, [content])
-    staging.write(REPORT, page(staged))
+    staging.write(REPORT, page(staged, lambda name: _part_file(staging, manifest.trials[name]).read_bytes().decode()))
     manifest = replace(manifest, outputs=dict(sorted(staging.outputs.items())))
     staging.commit(manifest)
     return Stored(staging.folder, manifest)

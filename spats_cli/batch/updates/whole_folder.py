@@ -11,7 +11,7 @@ from spats_cli.batch.season import Season
 from spats_cli.batch.series_tasks import SeriesTask, series_name
 from spats_cli.batch.tasks import Outcome, settled
 from spats_cli.batch.updates.across import AcrossUpdate
-from spats_cli.batch.updates.commit import commit, describe
+from spats_cli.batch.updates.commit import commit, describe, prepare_page
 from spats_cli.batch.updates.losses import Losses, lacks_a_file
 from spats_cli.batch.updates.one_trial import TrialUpdate
 from spats_cli.batch.workers.jobs import Executor, Job
@@ -28,10 +28,11 @@ STANDS = "Earlier results stand, marked stale"
 class Update:
     """A trial is written out as soon as its last trait is fitted, so memory does not grow with the number of trials."""
 
-    def __init__(self, season: Season, request: Request, previous: Stored, progress: Progress) -> None:
+    def __init__(self, season: Season, request: Request, digest: str, previous: Stored, progress: Progress) -> None:
         self.season, self.study, self.request = season, season.study, request
         self.previous, self.progress = previous, progress
         self.staging, self.escape = Staging(previous), season.study.spec.output.escape_formulas
+        self.manifest = describe(season, digest)  # with no results yet
         self.across = AcrossUpdate(self.staging, request.force, self.escape)
         self.losses = Losses(self.study, previous)
         stored_trials = previous.manifest.trials.items()
@@ -41,7 +42,7 @@ class Update:
         self.failures: list[str] = []
         self.fitted = self.reused = self.series_fitted = self.series_reused = 0
 
-    def perform(self, executor: Executor, digest: str) -> Stored:
+    def perform(self, executor: Executor) -> Stored:
         self.progress.expect(len(self.study.wanted_keys()))
         # A series is the longest job, so it starts first.
         for job, result in executor.results(chain(self._series_jobs(), self._trial_jobs()), self.progress.tell):
@@ -50,7 +51,7 @@ class Update:
             self.progress.advance()
         self._log_counts()
         manifest = replace(
-            describe(self.season, digest),
+            self.manifest,
             failures=[*self._unreadable_files(), *sorted(self.failures)],
             losses=list(self.losses.messages(self.request.is_partial)),
             trials={name: self.written[name] for name in sorted(self.written, key=natural)},
@@ -131,6 +132,7 @@ class Update:
             return
         if (trial := self.open.pop(name).write()).traits:
             self.written[name] = trial
+            prepare_page(self.staging, self.manifest, name, trial)
 
     def _report(self, name: str, outcome: Outcome, is_kept: bool) -> None:
         log.debug("%s: %s", name, outcome.summary["status"])

@@ -10,6 +10,8 @@ import yaml
 from numpy.testing import assert_allclose
 
 from spats_cli import analyse
+from spats_cli.report.page import page
+from spats_cli.store.stored import Stored
 from tests.support import Project, checksums, field, read_table, spats_here
 
 HOSTILE = ["../x", "a/b", "CON", "site", "SITE", "$x$ [bold]b[/] :dog:", "=1+1", "\x1b[2J"]
@@ -141,3 +143,7 @@ def test_escaping_can_be_turned_off(plain):
     plain.save(output={"escape_formulas": False, "figures": "none"})
     plain.run()
     assert "=cmd()" in set(plain.table("genotypes")["genotype"])
+
+
+def test_the_report_that_is_made_trial_by_trial_is_that_of_the_finished_folder(finished):
+    assert (finished.out / "report.html").read_bytes().decode() == "".join(page(Stored.open(finished.out)))
