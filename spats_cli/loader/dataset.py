@@ -12,7 +12,7 @@ from spats_cli.common.errors import InputError
 from spats_cli.common.plots import Labels, Plots
 from spats_cli.common.text import listing, suggestion
 from spats_cli.loader.assembly import assemble, failing_alone
-from spats_cli.loader.cells.spelling import case_twins
+from spats_cli.loader.cells.spelling import case_twins, near_twins
 from spats_cli.loader.needs import needs_of
 from spats_cli.loader.reading import read_sheet
 from spats_cli.loader.records.plots import TrialLines
@@ -42,6 +42,8 @@ class Dataset:
         self._records = assembly.records.with_sorted_levels()
         self.trials = _rows_of_levels(self._records.labels["@trial"])
         self.notes = assembly.notes + case_twins("trials", list(self.trials))
+        if (genotypes := self._records.labels.get("@genotype")) is not None:
+            self.notes += near_twins(genotypes.levels, len(self.trials))
         self._check_spec(source)
 
     @classmethod

@@ -10,6 +10,8 @@ from spats_cli.loader.cells import dates
 
 _SPACES = re.compile(r"[\s\u200b\u2060\ufeff]+")
 _SPACE_BESIDE_NO_DIGIT = re.compile(r"(?<!\d) | (?!\d)")
+_SEPARATOR = re.compile(r"(?<=[^\W_])[-_./ ]+(?=[^\W_])")
+_LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 # What Excel shows for a name such as 3-12, MAR1, 1/2 or 12E4.
 _CONVERTED = re.compile(
     r"\d\d?[-.] ?[^\W\d_]{3,4}(-\d\d|-\d{4})?|[A-Z][a-z]{2}-\d\d"
@@ -60,6 +62,22 @@ def case_twins(what: str, names: Sequence[str]) -> list[str]:
         spellings[name.casefold()].append(f"'{name}'")
     twins = [" and ".join(alike) for alike in spellings.values() if len(alike) > 1]
     return [f"the {what} {listing(twins, 3)} differ only by case, and were kept apart"] if twins else []
+
+
+def near_twins(genotypes: Sequence[str], n_trials: int) -> list[str]:
+    """G01 at one site and g-1 at the next would be ranked as two genotypes, each on some of its plots."""
+    names = "\0".join(name.replace("\0", "") for name in genotypes)
+    keys = without_spaces(_LEADING_ZEROS.sub("", _SEPARATOR.sub(" ", names.casefold()))).split("\0")
+    spellings = defaultdict(list)
+    for key, name in zip(keys, genotypes, strict=True):
+        spellings[key].append(name)
+    # In a lone trial, its own message tells of those that differ only by case.
+    groups = [own for own in spellings.values() if len(set(own if n_trials > 1 else map(str.casefold, own))) > 1]
+    if not groups:
+        return []
+    twins = listing([" and ".join(f"'{name}'" for name in own) for own in groups], 3)
+    problem = f"the genotypes {twins} differ only by case, punctuation or leading zeros, and were kept apart"
+    return [f"{problem}. If they are one, spell them alike"]
 
 
 def converted_names(names: Sequence[str]) -> list[str]:

@@ -44,6 +44,8 @@ class TrialLines:
         genotype = self._factor("@genotype")
 
         notes = case_twins("genotypes", genotype.levels) if genotype else []
+        for term, labels in factors.items():
+            notes += [] if ":" in term else case_twins(f"levels of {term}", labels.levels)
         if column in self.dated and self._is_date(column).any():
             notes.append(DATES_NOTE)
         scored = self.records.cells[column].filled_at(self.rows)

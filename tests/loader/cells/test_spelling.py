@@ -34,3 +34,18 @@ def test_a_selection_number_is_no_date():
 def test_names_that_differ_by_case_are_kept_apart_with_a_warning():
     plots = plots_of(names("Müller", "müller"))
     assert len(plots.genotype.levels) == 2 and "differ only by case" in plots.notes[0]
+
+
+@pytest.mark.parametrize("other", ["G1", "g01", "G-01", "G_1"])
+def test_a_genotype_that_another_site_spells_otherwise_draws_a_warning(other):
+    found = dataset(f"site,gen,yield\nA,G01,1\nB,{other},2\n", columns={"trial": "site"})
+    assert f"'{other}'" in found.notes[0] and "were kept apart" in found.notes[0]
+
+
+def test_names_with_other_numbers_or_signs_are_no_twins():
+    assert names("L1-11", "L11-1", "L111", "L10", "L100", "L1", "Rht+", "Rht-", "Rht").notes == []
+
+
+def test_levels_of_a_treatment_that_differ_by_case_draw_a_warning():
+    found = dataset("gen,water,yield\na,Dry,1\nb,dry,2\n", model={"treatments": ["water"]})
+    assert "levels of water 'Dry' and 'dry'" in plots_of(found).notes[0]
