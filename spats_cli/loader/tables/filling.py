@@ -1,5 +1,6 @@
 """Cells that stand for the lines beneath them: merged cells, and labels that are written only once."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spats_cli.common.plots import Labels
-from spats_cli.loader.names import role_of
+from spats_cli.loader.names import bare, role_of
 from spats_cli.loader.sheet import Sheet
 from spats_cli.loader.tables.kinds import Kind, kind_of
 
 _LABELLING_ROLES = {"trial", "year", "replicate", "block", "plot", "genotype", "row", "col"}
+_FRACTION = re.compile(r"-?\d*[.,]\d+")
 
 
 class Merge(NamedTuple):
@@ -56,25 +58,32 @@ def filled_down(sheet: Sheet, names: Sequence[str]) -> Sheet:
 def written_once(sheet: Sheet) -> list[str]:
     """The columns whose labels stand only on the first line of their group, as merged cells do in a CSV file."""
     filled = [column.codes >= 0 for column in sheet.columns]
-    heading = [n for n, name in enumerate(sheet.header) if _heads_groups(name, sheet.columns[n])]
+    roles = [_role(name, sheet.header) for name in sheet.header]
+    heading = [n for n, name in enumerate(sheet.header) if name and _heads_groups(roles[n], sheet.columns[n])]
     first_full = next((number for number, rows in enumerate(filled) if rows.all()), 0)
 
     def stands_with_one(number: int) -> bool:
         """As a replicate does that is written again with each plot's name, but not with its further samples."""
-        is_label = number < first_full or role_of(sheet.header[number]) in _LABELLING_ROLES
+        is_measured = any(map(_FRACTION.fullmatch, sheet.columns[number].levels))
+        is_label = (number < first_full and not is_measured) or roles[number] in _LABELLING_ROLES
         return is_label and any(np.array_equal(filled[number], filled[other]) for other in heading)
 
     return [name for n, name in enumerate(sheet.header) if name and (n in heading or stands_with_one(n))]
 
 
-def _heads_groups(name: str, column: Labels) -> bool:
+def _role(name: str, header: Sequence[str]) -> str | None:
+    """A lone x or y is a measurement, and filling it would give a lost plot its neighbour's value."""
+    is_lone_axis = bare(name) in ("x", "y") and not {"x", "y"} <= set(map(bare, header))
+    return None if is_lone_axis else role_of(name)
+
+
+def _heads_groups(role: str | None, column: Labels) -> bool:
     starts = np.flatnonzero(column.codes >= 0)
-    if not name or not starts.size or starts[0] != 0:
+    if not starts.size or starts[0] != 0:
         return False
     lengths = np.diff(starts, append=len(column.codes))
     if np.mean(lengths > 1) < 0.9:
         return False
-    role = role_of(name)
     if len(starts) == 1:
         return role in ("trial", "year")
     # A mark on every tenth plot, such as 'check', is the same each time.

@@ -109,3 +109,9 @@ def test_the_labels_of_a_plot_that_stand_only_by_its_first_sample_are_filled_dow
 def test_a_mean_over_different_days_is_said():
     text = 'gen,yield\na,"1,2025-06-02 10:00|3,2025-07-02 10:00"\n'
     assert "different days" in dataset(text, repeats="mean").notes[0]
+
+
+@pytest.mark.parametrize("heading", ["y", "yield"])
+def test_a_plots_own_measurement_is_not_filled_down(heading):
+    text = f"plot,gen,{heading},plant\n1,a,4.5,1\n,,,2\n2,b,5.5,1\n,,,2\n3,c,6.5,1\n,,,2\n"
+    assert open_file("a.csv", text.encode()).input == {"fill_down": ["plot", "gen"]}
