@@ -47,7 +47,8 @@ def squeezed_key(name: str) -> str:
 def undecorated(name: str) -> str:
     """Without what other programs add to a name, such as TASSEL's ':flowcell:lane' and Breedbase's '|sample'."""
     joined = _WITH_FAMILY.fullmatch(name)
-    return _R_PREFIX.sub("", (joined[1] or joined[2]) if joined else re.split("[:|]", name)[0])
+    own = (joined[1] or joined[2]) if joined else re.split("[:|]", name)[0]
+    return _R_PREFIX.sub("", own.removesuffix(".0"))  # pandas writes whole numbers so, if one of them is missing
 
 
 @dataclass(frozen=True)

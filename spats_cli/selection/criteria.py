@@ -10,6 +10,7 @@ from spats_cli.spec.selection import Levels, Selection
 
 DEFAULT_PERCENT = 10  # of the candidates are selected, where the spec has neither `top` nor `cull`
 _YIELD = re.compile(r"yield|yld|^gy$|rendimiento|rendement|ertrag", re.I)
+_NUMBER = re.compile(r"\d[\d.:\- ]*")
 
 Scored = Mapping[str, Collection[str]]  # the traits that were scored in a group, each with its trials in a series
 
@@ -76,6 +77,8 @@ def default_trait(traits: Sequence[str]) -> str:
 def _last_times(times: Sequence[str], scored: Scored) -> list[str]:
     """Each trial's last, since sites are seldom scored on the same day."""
     times = [time for time in times if time in scored] or times
+    if len({_NUMBER.sub("", time) for time in times}) > 1:
+        return list(times)  # the names of stages do not tell which is the last
     last = {trial: time for time in times for trial in scored.get(time, ())}
     return [time for time in times if time in last.values()] or [times[-1]]
 

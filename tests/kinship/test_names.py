@@ -3,7 +3,7 @@ import pytest
 from spats_cli.common.errors import InputError
 from tests.kinship.examples import CALLS, TESTED, K, assert_gives, csv, warned
 
-MISSPELT = ["LINE-8", "Line 8", "Line8", "Line-008", "Line.8", "Line-8:C05F2ACXX:5", "Line-8_Line-8"]
+MISSPELT = ["LINE-8", "Line 8", "Line8", "Line-008", "Line.8", "Line-8:C05F2ACXX:5", "Line-8_Line-8", "Line-8.0"]
 
 
 def test_genotypes_are_counted_by_what_they_have(read):

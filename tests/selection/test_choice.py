@@ -145,3 +145,8 @@ def test_trials_that_were_scored_on_different_dates_are_remarked_on():
 def test_a_date_whose_analysis_failed_is_a_problem():
     choice = series(FLIGHTS, trials=FLOWN, **{"ndvi@06-05": {"status": "failed"}})
     assert "leaves out ndvi@06-05" in choice.problems[0]
+
+
+def test_the_default_index_does_not_guess_the_order_of_growth_stages():
+    choice = series({"ndvi@maturity": YIELD, "ndvi@tillering": HEIGHT})
+    assert [each.weight for each in choice.criteria] == [0.5, 0.5]
