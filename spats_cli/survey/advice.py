@@ -45,13 +45,13 @@ def overlooked(design: Design, traits: list[Column]) -> list[str]:
     names = {trait.name for trait in traits}
     measured = [column for column in design.columns.values() if column.name in names][:MOST_TRAITS_TRIED]
     entries = design.groups(*CONTEXT, "genotype", "treatment")
-    modelled = [entries, design.groups(*CONTEXT, "replicate", "block")]
-    modelled += [design.groups(*CONTEXT, role) for role in ("row", "col")]
+    strata = [("replicate",), ("block",), ("row",), ("col",), ("replicate", "block"), ("row", "col"), ("plot",)]
+    modelled = [design.groups(*CONTEXT, *roles) for roles in strata]
     warnings = []
     for column in design.unused():
         if has_ontology_id(column.name) or column.name in names or column.groups.mean_size < 3:
             continue
-        if any(groups.fixes(column.groups) for groups in modelled):
+        if entries.fixes(column.groups) or any(map(design.groups(*CONTEXT).by(column.groups).is_same, modelled)):
             continue
         factors = dict.fromkeys([column.groups, design.groups("trial").by(column.groups)])
         effects = ((trait, explained(factor, trait.values, entries)) for trait in measured for factor in factors)

@@ -76,7 +76,9 @@ def is_map_coordinate(column: Column, design: Design) -> bool:
 def _could_be_axis(column: Column, design: Design) -> bool:
     if column.says("row", "col") >= LIKELY or is_map_coordinate(column, design):
         return not column.is_date and (column.is_numeric or column.serials is not None)
-    if column.says_other("row", "col", "plot") or not column.is_counter:
+    if column.says_other("row", "col", "plot") or column.groups.mean_size < 2 or not column.is_evenly_spaced:
+        return False
+    if not column.is_counter and column.groups.evenness < 0.6:
         return False
     # Beside an axis that has a name, the grid alone decides.
     if column.says("row", "col") or any(other.says("row", "col") >= LIKELY for other in design.columns.values()):

@@ -1,7 +1,10 @@
 """Replicates and incomplete blocks."""
 
 import math
+import re
 
+from spats_cli.common.errors import InputError
+from spats_cli.common.text import listing
 from spats_cli.survey.chance import is_balanced
 from spats_cli.survey.choice import Candidate, best, choose
 from spats_cli.survey.column import Column
@@ -17,8 +20,19 @@ def find_named_blocks(design: Design) -> None:
     for role in ("replicate", "block"):
         if design.is_open(role):
             named = [column for column in design.factors() if column.says(role) == CLEAR]
+            _refuse_side_by_side(named)
             candidates = [_weigh_named(column, role, design) for column in named]
             design.accept(role, choose(candidates, role, f"--{role} COLUMN"))
+
+
+def _refuse_side_by_side(named: list[Column]) -> None:
+    """Columns such as 'Rep 1' and 'Rep 2' hold measurements."""
+    names = [column.name for column in named if column.is_numeric and not column.counts_from_one]
+    if len(names) > 1 and all(re.search(r"\d|\b[IV]+$", name) for name in names):
+        raise InputError(
+            f"the replicates stand side by side, in {listing(names)}. Stack them, so that each plot has a line "
+            "with its genotype, its replicate and its value."
+        )
 
 
 def _weigh_named(column: Column, role: str, design: Design) -> Candidate:
@@ -50,21 +64,26 @@ def find_unnamed_replicate(design: Design) -> None:
     if not design.is_open("replicate") or any(is_balanced(each.groups, entries) for each in design.all("block")):
         return
     counters = [each for each in design.factors() if not each.says_other("replicate", "block", "row", "col")]
-    counters = [each for each in counters if each.counts_from_one and design.is_crossed(each)]
+    counters = [each for each in counters if _could_label_replicates(each, design) and design.is_crossed(each)]
     design.accept("replicate", best(_weigh_replicate(column, design) for column in counters))
+
+
+def _could_label_replicates(column: Column, design: Design) -> bool:
+    """Numbers; or names, where taking them for treatments would leave no error."""
+    return column.counts_from_one or (column.is_text and _is_the_genotypes_only_repeat(column, design))
 
 
 def _weigh_replicate(column: Column, design: Design) -> Candidate:
     is_lettered = all(level[0] in "RrBbIV" for level in column.cells.levels)
     evidence = {
         "its name": column.says("replicate", "block") - column.says("treatment", *TRIAL_WORDS),
-        "levels such as R1 or II": 1 if is_lettered else -0.5 * column.is_text,
+        "levels such as R1 or II": 1 if is_lettered else -0.5 * (column.is_text and column.is_counter),
         "its lines follow one another": 1 * design.groups(*CONTEXT).by(column.groups).in_runs,
     }
     if design.has_grid:
         restarts = design.groups(*CONTEXT, "row", "col").gain(column.groups) > 0.5
         is_patch = restarts or lie_together(column.groups, design.groups(*CONTEXT), design.axes())
-        is_only_repeat = not design.has_blocks and _holds_each_genotype_once(column, design)
+        is_only_repeat = _is_the_genotypes_only_repeat(column, design)
         evidence["each is a part of the field, or the only repeat"] = 3 * (is_patch or is_only_repeat)
     elif "genotype" in design.roles:
         evidence["each holds all genotypes"] = 3
@@ -73,8 +92,10 @@ def _weigh_replicate(column: Column, design: Design) -> Candidate:
     return Candidate((column,), f"{column.count} parts that hold the same entries", evidence)
 
 
-def _holds_each_genotype_once(column: Column, design: Design) -> bool:
-    return "genotype" in design.roles and design.groups(*CONTEXT, "genotype").by(column.groups).mean_size < 1.1
+def _is_the_genotypes_only_repeat(column: Column, design: Design) -> bool:
+    if design.has_blocks or "genotype" not in design.roles:
+        return False
+    return design.groups(*CONTEXT, "genotype").by(column.groups).mean_size < 1.1
 
 
 def _is_the_only_repeat(column: Column, design: Design) -> bool:

@@ -13,6 +13,7 @@ from spats_cli.survey.words import CLEAR, LIKELY, common_word, says, says_other
 
 SAMPLED_CELLS = 1000  # enough to tell numbers from text, without reading a long column whole
 _SERIAL = re.compile(r"(\D*?)[ _-]?(\d{1,6})")
+_GPS_FIX = re.compile(r"-?\d+\.\d{3,} ?[;,] ?-?\d+\.\d{3,}")  # Field Book calls it location
 _YEAR = re.compile(r"(19|20)\d\d")
 _ROMAN = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
 
@@ -35,6 +36,8 @@ class Column:
     @cached_property
     def called(self) -> str:
         """Its name, unless its levels tell more, as 'Rep 1', 'Line 12' and 2025 do."""
+        if self.count and _GPS_FIX.match(self.cells.levels[0]):
+            return "note"
         if says_other(self.name) == CLEAR or says(self.name, "genotype") >= LIKELY or self.count < 2:
             return self.name
         if self.groups.mean_size >= 6 and all(map(_YEAR.fullmatch, self.cells.levels)):
@@ -112,6 +115,19 @@ class Column:
             return False
         steps = np.diff(np.unique(self.serials[~np.isnan(self.serials)]))
         return bool(len(steps) and (steps == 1).mean() >= 0.75)
+
+    @cached_property
+    def is_evenly_spaced(self) -> bool:
+        """As positions in metres are, but for a few alleys."""
+        if self.is_counter or not self.is_numeric or self.is_date or self.count < 4:
+            return self.is_counter
+        steps = np.diff(np.unique(self.values[~np.isnan(self.values)]))
+        return bool(steps.size and np.isclose(steps, np.median(steps), rtol=0.05).mean() >= 0.75)
+
+    @property
+    def numbers_samples(self) -> bool:
+        """Whether its levels are 1, 2, 3 or a, b, c. Treatments are more often T1, T2, T3."""
+        return self.counts_from_one and (self.is_whole or all(len(level) == 1 for level in self.cells.levels))
 
     @cached_property
     def counts_from_one(self) -> bool:

@@ -25,8 +25,7 @@ class Design:
 
     def __init__(self, columns: Iterable[Column], given: Mapping[str, Sequence[str]]) -> None:
         self.columns = {column.name: column for column in columns}
-        self.roles: dict[str, list[str]] = {}
-        self.reasons: dict[str, str] = {}
+        self.roles: dict[str, dict[str, str]] = {}  # each role's columns, with their reasons
         self.warnings: list[str] = []
         self.settled = {role for role, names in given.items() if names}
         self.has_grid = False  # whether the axes tell plots apart
@@ -46,9 +45,15 @@ class Design:
         return len(next(iter(self.columns.values())).written.codes)
 
     def assign(self, role: str, column: Column, reason: str) -> None:
-        self.roles.setdefault(role, []).append(column.name)
-        earlier = self.reasons.get(role, reason)
-        self.reasons[role] = reason if earlier == reason else f"{earlier}; {reason}"
+        self.roles.setdefault(role, {})[column.name] = reason
+
+    def withdraw(self, role: str, column: Column) -> None:
+        del self.roles[role][column.name]
+        if not self.roles[role]:
+            del self.roles[role]
+
+    def reason(self, role: str) -> str:
+        return "; ".join(dict.fromkeys(self.roles[role].values()))
 
     def accept(self, role: str, candidate: Candidate | None) -> bool:
         if candidate:

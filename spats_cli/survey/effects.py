@@ -37,7 +37,7 @@ def behaves_like_plants(column: Column, design: Design) -> bool:
         return False
     entries = design.groups(*CONTEXT, "genotype")
     plots = entries.by(design.groups("replicate", "block", "plot"))
-    if not (column.is_whole and column.counts_from_one) or plots.gain(column.groups) < 0.5:
+    if not column.numbers_samples or plots.gain(column.groups) < 0.5:
         return False
     ratios = (explained(plots, values, entries).f_ratio for values in _measurements(design, column))
     are_plots = "plot" in design.roles or any(ratio > SHARED_ERROR_F for ratio in ratios)

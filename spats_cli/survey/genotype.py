@@ -3,7 +3,7 @@
 import math
 
 from spats_cli.survey.chance import is_balanced
-from spats_cli.survey.choice import Candidate, Evidence, choose, strong
+from spats_cli.survey.choice import EVEN, Candidate, Evidence, choose, strong
 from spats_cli.survey.column import Column
 from spats_cli.survey.design import Design
 from spats_cli.survey.groups import NEARLY_ALL, Groups
@@ -22,7 +22,7 @@ def find_genotype(design: Design) -> None:
         return
     factors = design.factors()
     candidates = [Candidate((each,), "", _evidence(each, factors)) for each in factors if _could_name_genotypes(each)]
-    _share_with_twins(candidates)
+    _share_with_twins(candidates, factors)
     _prefer_finer(candidates, factors)
     design.accept("genotype", choose(candidates, "genotype", "--genotype COLUMN"))
 
@@ -113,7 +113,7 @@ def _make_a_field(column: Column, counter: Column, factors: list[Column]) -> boo
     return is_unique and grid_fill(column.groups, counter.groups, whole) > 0.85
 
 
-def _share_with_twins(candidates: list[Candidate]) -> None:
+def _share_with_twins(candidates: list[Candidate], factors: list[Column]) -> None:
     """An entry code and a name make the same groups, so what speaks for one speaks for both. Names read better."""
     codes = [(each.column, each.points) for each in strong(candidates) if each.column.is_whole]
     for candidate in candidates:
@@ -121,11 +121,24 @@ def _share_with_twins(candidates: list[Candidate]) -> None:
         if not column.is_text or _names_each_line(column) or column.says_other("genotype", "treatment"):
             continue
         for code, points in codes:
-            if column.groups.is_same(code.groups):
+            if _are_twins(column, code, factors):
                 # Of several names for the same groups, the one with the best evidence of its own stays ahead.
-                lead = 0.1 + candidate.points / 100
+                lead = EVEN + candidate.points / 100
                 candidate.evidence[f"the same as {code.name}"] = max(0, points + lead - candidate.points)
-                candidate.reason += f"; {code.name} says the same"
+                candidate.reason += f"; {code.name} numbers them"
+
+
+def _are_twins(names: Column, code: Column, factors: list[Column]) -> bool:
+    """In the whole file, or in each trial, since each may number its entries in its own way."""
+    if names.groups.is_same(code.groups):
+        return True
+    for site in factors if names.count >= code.count else ():
+        if site.groups.mean_size >= code.count and site not in (names, code):
+            entries = site.groups.by(code.groups)
+            is_telling = entries.mean_size > 1.2 or site.says("trial", "place", "year") == CLEAR
+            if is_telling and entries.is_same(site.groups.by(names.groups)):
+                return True
+    return False
 
 
 def _prefer_finer(candidates: list[Candidate], factors: list[Column]) -> None:
@@ -138,7 +151,10 @@ def _prefer_finer(candidates: list[Candidate], factors: list[Column]) -> None:
             if _codes_combinations(fine.column, coarse.column, factors):
                 fine.evidence["a code for a genotype and another factor"] = -3
             else:
-                coarse.evidence["another column divides it"] = -3
+                holds_sister_lines = (
+                    fine.evidence.get("in every replicate") and fine.column.count >= 2 * coarse.column.count
+                )
+                coarse.evidence["another column divides it"] = -6 if holds_sister_lines else -3
                 fine.reason += f"; {coarse.column.name} has {coarse.column.count}"
 
 

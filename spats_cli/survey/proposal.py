@@ -58,15 +58,15 @@ def _put_columns(spec: Proposal, found: Survey, plots: Ints) -> None:
     design, opened = found.design, found.table.opened
     for key, value in opened.input.items():
         spec.put(("input", key), value, opened.reasons.get(("input", key), ""))
-    reasons = dict(design.reasons)
+    reasons = {role: design.reason(role) for role in design.roles}
     if "genotype" not in design.settled and (genotype := design.one("genotype")):
         each = counted(round(float(np.median(genotype.cells.take(plots).counts()))), "plot")
         reasons["genotype"] = f"{genotype.count} names, about {each} each{reasons['genotype']}"
     for role in _COLUMN_ROLES:
-        if names := design.roles.get(role):
+        if names := list(design.roles.get(role, ())):
             spec.put(("columns", role), names if role in ("trial", "unit") else names[0], reasons[role])
-    if "id" in design.roles:
-        spec.put(("columns", "plot"), design.roles["id"][0], reasons["id"])
+    if plot_id := design.one("id"):
+        spec.put(("columns", "plot"), plot_id.name, reasons["id"])
     if opened.unit:
         spec.put(("columns", "unit"), list(opened.unit), opened.reasons.get(("columns", "unit"), ""))
 
@@ -102,7 +102,7 @@ def _put_models(spec: Proposal, found: Survey, trials: dict[str, Ints]) -> None:
     usual = {key: _commonest([own[key] for own in models.values()]) for key in next(iter(models.values()))}
     typical = next(terms[name] for name, own in models.items() if own["random"] == usual["random"])
     if usual["treatments"]:
-        spec.put(("model", "treatments"), usual["treatments"], design.reasons["treatment"])
+        spec.put(("model", "treatments"), usual["treatments"], design.reason("treatment"))
         spec.warnings += assumed_randomisation(design, typical)
     spec.put(("model", "fixed"), usual["fixed"], "complete replicates" if usual["fixed"] else "")
     spec.put(("model", "random"), usual["random"], _random_reason(typical))

@@ -71,10 +71,12 @@ def _separates(column: Column, lines: Groups) -> bool:
     if column.groups.mean_size < FEWEST_PLOTS or lines.gain(column.groups) < LEAST_GAIN:
         return False
     is_label = column.is_text or column.is_date
-    if column.says(*TRIAL_WORDS) >= LIKELY or column.says("time", "sample") == CLEAR:
-        return is_label or column.is_whole or column.groups.evenness > 0.6
+    if column.says(*TRIAL_WORDS) >= LIKELY:
+        return is_label or column.is_whole
+    if column.says("time", "sample") == CLEAR and (is_label or column.counts_from_one or column.groups.evenness > 0.6):
+        return True
     is_complete = column.filled.all() and lines.by(column.groups).mean_size < 1 / NEARLY_ALL
-    if is_complete and (is_label or column.says("time", "sample") == LIKELY):
+    if is_complete and (is_label or column.says("time", "sample") >= LIKELY):
         return True
     return column.groups.in_runs or is_balanced(column.groups, lines)
 
@@ -96,6 +98,7 @@ def _as_trial(column: Column, repeats: Repeats, design: Design) -> Candidate:
         }
         return Candidate((column,), f"positions repeat without {column.name}", evidence)
     evidence["unlike a treatment"] = 3 * (not column.says_other() and _is_unlike_a_treatment(column, design))
+    evidence["like the plants of a plot"] = -3 * behaves_like_plants(column, design)
     return Candidate((column,), f"the design repeats without {column.name}", evidence)
 
 
@@ -136,7 +139,7 @@ def _as_time(column: Column, repeats: Repeats, design: Design) -> Candidate:
 def _as_sample(column: Column, repeats: Repeats, design: Design) -> Candidate:
     name = column.says("sample")
     is_field_book_number = "trait" in design.roles and is_identifier(column.name)
-    counts_up = column.is_whole and column.counts_from_one and (is_field_book_number or not column.groups.in_runs)
+    counts_up = column.numbers_samples and (is_field_book_number or not column.groups.in_runs)
     evidence = {
         "its name": 1.5 * name * (repeats.share_a_place or design.has_blocks),
         "named for another role": -4 * bool(column.says_other("sample")),

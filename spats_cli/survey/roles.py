@@ -22,6 +22,7 @@ _STEPS = (
     blocks.find_named_blocks,
     find_axes,
     trials.find_plot,
+    trials.find_perennial_years,
     trials.find_trials_by_plot_numbers,
     repeats.find_trials_and_times,
     blocks.find_sites_as_blocks,

@@ -42,8 +42,12 @@ def _usual(role: str, columns: list[Column]) -> Column | None:
 def _long_columns(columns: list[Column]) -> tuple[Column | None, Column | None]:
     """Those for the trait and its value, in a file with a line for each measurement."""
     traits = (each for each in columns if each.says("trait") == CLEAR and each.is_text)
-    values = (each for each in columns if each.says("value") == CLEAR)
+    values = (each for each in columns if each.says("value") == CLEAR and not _has_other_measures(each, columns))
     return _usual("trait", columns) or next(traits, None), _usual("value", columns) or next(values, None)
+
+
+def _has_other_measures(value: Column, columns: list[Column]) -> bool:
+    return any(each.is_numeric and not (each.is_whole or each.is_date or each is value) for each in columns)
 
 
 class Table:

@@ -12,6 +12,7 @@ from spats_cli.survey.vocabulary import FIELD_WORK, PLOT_SIZE
 from spats_cli.survey.words import CLEAR, LIKELY, has_ontology_id, is_identifier, mentions
 
 FEWEST_AGREEMENTS = 6  # repeats that agree exactly, which shows a property of their group and not of the plots
+LEAST_BARCODE = 1e8
 FEWEST_SERIALS = 20  # a few plants' counts may all differ, and lie next to each other, by chance
 
 
@@ -48,19 +49,30 @@ def _is_bookkeeping(column: Column, design: Design) -> bool:
 
 
 def _could_be_counted(column: Column) -> bool:
-    """'Plant number' and 'rows' may be a stand and an ear's rows of kernels, if they heap up away from one."""
-    is_named = column.says("sample", "row") == CLEAR
+    """'Plant number', 'rows' and 'DAP' may be traits, if they heap up away from one."""
+    is_named = column.says("sample", "row", "time", "note") == CLEAR and not column.is_date
     return is_named and column.count > 2 and column.groups.evenness < 0.5 and bool(np.nanmedian(column.values) > 5)
 
 
 def _is_running_number(column: Column, design: Design) -> bool:
-    """Whole numbers that rise down the file, or that come once for each plot and mostly in steps of one."""
+    """Whole numbers that rise down the file, or that never repeat in a trial, where measurements would."""
     if not column.is_whole or column.count < FEWEST_SERIALS / 2:
         return False
     if column.count == len(design) and (np.diff(column.values) > 0).all():
         return bool(np.median(np.diff(column.values)) <= 10)
-    is_once_each = design.groups(*CONTEXT, "sample").by(column.groups).on(column.filled).mean_size < 1.05
-    return is_once_each and column.count >= FEWEST_SERIALS and column.is_counter
+    trials = design.groups(*CONTEXT, "sample").on(column.filled)
+    ties = len(trials.codes) - trials.by(column.groups.on(column.filled)).count
+    if column.count < FEWEST_SERIALS or ties > 0.05 * len(trials.codes):
+        return False
+    return bool(
+        column.is_counter or np.nanmin(column.values) >= LEAST_BARCODE or _chance_ties(column, trials) > 7 + 5 * ties
+    )
+
+
+def _chance_ties(column: Column, trials: Groups) -> float:
+    """The birthday problem: n values among R give at least n²/2R ties. Seven leave none once in a thousand."""
+    steps = np.diff(np.unique(column.values[~np.isnan(column.values)])).clip(1, LEAST_BARCODE).astype(np.int64)
+    return float(trials.sizes @ trials.sizes / (2 * max(steps.sum(), 1) / max(np.gcd.reduce(steps), 1)))
 
 
 def _is_planned(column: Column, design: Design) -> bool:

@@ -96,7 +96,7 @@ def _is_systematic(column: Column, axis: Column) -> bool:
     along = Groups.of(axis.ranks).one_value(column.groups)
     periods = range(2, len(along) // FEWEST_CYCLES + 1)
     is_periodic = any((along[period:] == along[:-period]).all() for period in periods)
-    return is_periodic or (column.is_numeric and Groups(along).in_runs)
+    return is_periodic or (column.is_numeric and len(along) < 2 * column.count and Groups(along).in_runs)
 
 
 def _adds_to(column: Column, chosen: list[Column], design: Design) -> bool:

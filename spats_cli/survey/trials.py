@@ -5,6 +5,7 @@ from spats_cli.survey.chance import is_balanced
 from spats_cli.survey.choice import Candidate, best
 from spats_cli.survey.column import Column
 from spats_cli.survey.design import CONTEXT, Design
+from spats_cli.survey.effects import plots_persist
 from spats_cli.survey.groups import NEARLY_ALL
 from spats_cli.survey.words import CLEAR, is_identifier
 
@@ -41,6 +42,20 @@ def _weigh_named(column: Column, design: Design) -> Candidate:
         "the year of a variety's release": -4 * (is_year and follows_genotype),
     }
     return Candidate((column,), f"{column.name} has {counted(column.count, 'level')}", evidence)
+
+
+def find_perennial_years(design: Design) -> None:
+    """Years in which the same plots were measured again are times, since they do not test the genotypes anew."""
+    year = next((column for column in design.all("trial") if column.says("year") == CLEAR), None)
+    place = ("row", "col") if design.has_grid else ("plot",) if "plot" in design.roles else ()
+    if not (year and place and "genotype" in design.roles and design.is_open("time")) or "trial" in design.settled:
+        return
+    sites = [column.groups for column in design.all("trial") if column is not year]
+    plots = design.groups("trait", "replicate", *place).by(*sites)
+    is_same_plan = plots.gain(year.groups) > 0.5 and plots.fixes(design.groups("genotype"))
+    if is_same_plan and plots_persist(year, plots, design):
+        design.withdraw("trial", year)
+        design.assign("time", year, f"the same plots in {year.count} years; for trials of their own, give --trial")
 
 
 def find_sheets_as_trials(design: Design) -> None:

@@ -15,7 +15,7 @@ def find_unit(design: Design) -> None:
     plots, is_plot = identity(design)
     plots = plots.by(design.groups("genotype", "treatment", "replicate", "block"))
     if "sample" in design.roles:
-        reason = design.reasons["sample"]
+        reason = design.reason("sample")
         _doubt_unnamed_samples(design)
     elif plots.mean_size < FEWEST_SAMPLES or ("id" in design.roles and plots.fixes(design.groups("id"))):
         _identify_measured_plots(design, plots)

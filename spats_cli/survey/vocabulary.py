@@ -41,7 +41,8 @@ WORDS = {
         "plant planta plante pianta pflanze subplot tree arbol pot leaf unit probe",
     ),
     "time": (
-        "flight dap das dat timepoint visit timestamp vuelo termin sampletime sampledate samplingdate scoringdate",
+        "flight dap das dat timepoint visit timestamp vuelo voo flug termin sampletime sampledate samplingdate"
+        " scoringdate",
         "date time day week month fecha data datum dia jour tempo cut cutting corte coupe schnitt harvest stage"
         " sampling",
     ),
@@ -80,7 +81,7 @@ PLOT_SIZE = r"plot ?(len|width|area|size)|\balley|row (spacing|width|length)"
 FILLER = (
     r"(fill(er)?s?|borders?|buffer|guards?|surround|blank|empty|dummy|no ?plot|discard|bordure|remplissage|bordadura"
     r"|enchimento|bord[eo]|relleno|f(ü|u|ue)ll(er|sorte|parzelle)?|rand(parzelle)?|保护行)([\W_]*(plot|row))?[\W_]*\d*"
-    r"|(filler|border)[\W_].*"
+    r"|(fill|filler|border)[\W_].*"
 )
 YES = r"yes|y|true|1|x|s[ií]|sim|oui|ja"
 CHECK = r"((local|commercial) )?(check|control|standard|testigo|t[eé]moin|testemunha)( entry|s)?"

@@ -87,3 +87,15 @@ def test_hybrids_are_not_pooled_under_a_parent(tmp_path):
     parents = {"female": [f"F-{chr(97 + n // 3)}x" for n in NUMBERS], "male": [f"T{n % 3}" for n in NUMBERS]}
     spec = proposed(tmp_path, PLOTS.rename(columns={"genotype": "F1"}).assign(**parents))
     assert spec["columns"]["genotype"] == "F1" and "treatments" not in spec["model"]
+
+
+def test_entry_numbers_that_differ_between_sites_yield_to_the_names(tmp_path):
+    sites = [
+        PLOTS.assign(site=site, entry=(NUMBERS + shift) % (NUMBERS.max() + 1) + 1) for shift, site in enumerate("AB")
+    ]
+    assert proposed(tmp_path, pd.concat(sites).rename(columns={"genotype": "Bez"}))["columns"]["genotype"] == "Bez"
+
+
+def test_replicated_sublines_are_not_pooled_under_their_variety(tmp_path):
+    plots = PLOTS.rename(columns={"genotype": "sel"}).assign(variety=[f"V{n // 4}" for n in NUMBERS])
+    assert proposed(tmp_path, plots)["columns"]["genotype"] == "sel"

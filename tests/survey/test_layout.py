@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 from spats_cli.batch.commands.init import propose
+from spats_cli.common.errors import InputError
 from tests.survey import designs
 from tests.survey.support import proposed, trial, written
 
@@ -48,7 +49,7 @@ def test_a_gps_fix_that_is_called_location_is_no_trial(tmp_path):
 
 
 def test_a_year_joins_the_site(tmp_path):
-    twice = pd.concat([PLOTS.assign(site="A", year=year) for year in (2024, 2025)])
+    twice = pd.concat([trial(seed=year).assign(site="A", year=year) for year in (2024, 2025)])
     assert proposed(tmp_path, twice)["columns"]["trial"] == ["site", "year"]
 
 
@@ -100,3 +101,20 @@ def test_an_unnamed_axis_may_restart_in_each_replicate(tmp_path):
     plots = PLOTS.assign(row=PLOTS["row"] - PLOTS.groupby("rep")["row"].transform("min") + 1)
     spec = proposed(tmp_path, plots.rename(columns={"row": "bay"}))
     assert axes(spec) == {"bay", "col"} and "trial" not in spec["columns"]
+
+
+def test_unnamed_positions_may_be_in_metres(tmp_path):
+    plots = BARE.assign(a=PLOTS["row"] * 1.5, b=PLOTS["col"] * 6)
+    assert axes(proposed(tmp_path, plots)) == {"a", "b"}
+
+
+def test_replicates_side_by_side_are_refused_with_the_remedy(tmp_path):
+    wide = BARE.pivot(index="genotype", columns="rep", values="yield").add_prefix("Rep ").reset_index()
+    with pytest.raises(InputError, match="side by side, in Rep 1, Rep 2"):
+        proposed(tmp_path, wide)
+
+
+def test_a_factor_that_the_replicates_hide_is_named(tmp_path):
+    plots = BARE.assign(side=(BARE["rep"] > 2).map({True: "seco", False: "riego"}))
+    plots["yield"] += 3 * (BARE["rep"] > 2)
+    assert "'side' has no role" in written(tmp_path, plots)[1]

@@ -17,6 +17,8 @@ DATES = (pd.Timestamp("2025-06-01") + pd.to_timedelta(DAYS, "D")).strftime("%Y-%
     ("name", "values"),
     [
         ("bag", 5000 + RNG.permutation(len(PLOTS))),
+        ("sack", 1000 + RNG.permutation(500)[: len(PLOTS)]),
+        ("ean", RNG.integers(10**9, 10**10, len(PLOTS))),
         ("serial", 10 * PLOTS.index),
         ("plot_nr", 100 * PLOTS["rep"] + PLOTS.groupby("rep").cumcount()),
         ("maturity_group", ENTRY % 4),
@@ -36,6 +38,8 @@ def test_bookkeeping_is_no_trait(tmp_path, name, values):
         ("rust", (PLOTS.index % 37 == 5) * 3),
         ("rows", 2 * RNG.binomial(12, 0.6, len(PLOTS))),
         ("lodged", RNG.choice(["Y", "N"], len(PLOTS))),
+        ("grams", RNG.normal(5000, 900, len(PLOTS)).round()),
+        ("DAP", RNG.poisson(70, len(PLOTS))),
         ("water", RNG.integers(1, 6, len(PLOTS))),
     ],
 )

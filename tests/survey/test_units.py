@@ -88,3 +88,15 @@ def test_dates_with_plots_of_their_own_are_a_treatment(tmp_path):
     lines = lines.assign(date=lines["date"].map("2025-04-1{}".format))
     lines["yield"] = lines["rep"] + np.random.default_rng(1).normal(size=len(lines))
     assert proposed(tmp_path, lines)["model"]["treatments"] == ["date"]
+
+
+def test_the_same_plots_in_several_years_are_times(tmp_path):
+    lines = with_plants(PLOTS, "year")
+    columns = proposed(tmp_path, lines.assign(year=lines["year"] + 2020))["columns"]
+    assert columns["time"] == "year" and "trial" not in columns
+
+
+def test_ten_unnamed_trees_are_no_sites(tmp_path):
+    lines = BARE.loc[BARE.index.repeat(10)].assign(k=np.tile(np.arange(10) + 1, len(BARE)))
+    lines["yield"] += np.random.default_rng(1).normal(size=len(lines))
+    assert proposed(tmp_path, lines)["columns"]["unit"] == ["rep", "genotype"]
