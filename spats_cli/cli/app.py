@@ -1,13 +1,27 @@
 """The list of commands."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from spats_cli.cli import analysing, checking, preparing, simulating
+from spats_cli.common.text import listing, printable
 from spats_cli.common.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+class _TakesOneFile(TyperCommand):
+    """Further arguments mostly come from a wildcard that the shell expanded."""
+
+    allow_extra_args = True
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if extra := super().parse_args(ctx, args):
+            remedy = "For several data files, run 'spats init' on one, and put their pattern under 'data' in its spec."
+            ctx.fail(f"one file is expected, but there is also {printable(listing(extra, 3))}. {remedy}")
+        return extra
 
 
 def _print_version(wanted: bool) -> None:
@@ -36,4 +50,5 @@ for command in (
     checking.verify,
     simulating.simulate,
 ):
-    app.command()(command)
+    takes_data = command not in (analysing.show, simulating.simulate)
+    app.command(cls=_TakesOneFile if takes_data else TyperCommand)(command)

@@ -29,7 +29,7 @@ def text_cell(text: str | None, escape: bool) -> str:
 
 def _number_cells(values: Any, form: str) -> list[str]:
     """Adding zero turns -0 into 0."""
-    if hasattr(values, "dtype") and values.dtype.kind == "f":
+    if hasattr(values, "dtype") and values.dtype.kind in "fiu":
         # Formatting a whole column at once is much quicker.
         return (f"{form}," * len(values) % tuple((values + 0).tolist())).replace("nan", "").split(",")[:-1]
     return [form % (value + 0) if value is not None and value == value else "" for value in _listed(values)]

@@ -66,6 +66,10 @@ def test_a_wildcard_that_the_shell_left_is_expanded(plain):
     assert len(plain.spats("run", "sp*.yaml").fitted) == 4
 
 
+def test_a_wildcard_that_the_shell_expanded_gets_a_remedy(plain):
+    assert "also b.csv. For several data files" in plain.spats("run", "a.csv", "b.csv", status=2).stderr
+
+
 def test_a_data_file_gets_the_results_of_the_spec_that_init_writes(season):
     season.spats("init", "plots.csv", "--out", "written.yaml")
     season.spats("run", "written.yaml", "--no-figures", "--trait", "y", "--out", "by_spec")
