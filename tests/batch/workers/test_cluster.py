@@ -23,6 +23,7 @@ from spats_cli.batch.workers import cluster  # noqa: E402
 def scheduler():
     """It gives up on a dead worker's jobs at once, and sends every job to a worker without queueing it."""
     settings = {"distributed.scheduler.allowed-failures": 0, "distributed.scheduler.worker-saturation": "inf"}
+    settings["distributed.comm.timeouts.connect"] = "3s"  # spent on asking a dead worker for a result
     loopback = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     with (
         dask.config.set(settings),
