@@ -30,6 +30,16 @@ def _dispersion_notes(fit: Fit) -> list[str]:
     ]
 
 
+def _pooling_notes(fit: Fit) -> list[str]:
+    whole_plots = fit.whole_plots if fit.pools_zeros else []
+    return [
+        f"the variance of '{term}' is zero, so what was applied to those whole plots is tested against a smaller "
+        "unit, on more degrees of freedom than the design gives: doubt a result near the limit"
+        for term in whole_plots
+        if fit.at_boundary[fit.layout.names.index(term)]
+    ]
+
+
 def fit_notes(fit: Fit) -> list[str]:
     """Of any fit."""
     notes = []
@@ -56,7 +66,7 @@ def model_notes(structure: Structure) -> list[str]:
 
 def precision_notes(fit: Fit, efficiency: float | None) -> list[str]:
     """Of the fit that the summary's precision comes from."""
-    notes, sample = _dispersion_notes(fit), fit.sample
+    notes, sample = _dispersion_notes(fit) + _pooling_notes(fit), fit.sample
     if efficiency and efficiency < LEAST_EFFICIENCY:
         remedy = "none" if sample.auto_reason else "auto or none"
         notes.append(

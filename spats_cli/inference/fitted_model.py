@@ -137,17 +137,26 @@ class Fit:
         """Whether tests and errors allow for the variances' uncertainty, as under `auto` and with treatments."""
         return bool(self.sample.auto_reason or self.structure.factorial) and not self.lacks_error
 
+    @property
+    def whole_plots(self) -> list[str]:
+        """The random factors to whose levels genotypes or a treatment were applied."""
+        return [term for term in self.structure.factors if is_whole_plot(term, self.sample.plots, self.sample.model)]
+
+    @property
+    def pools_zeros(self) -> bool:
+        """Whether a random factor whose variance is zero counts as absent, as is usual in a plain mixed model.
+
+        Beside a spatial term, which easily takes its place, that makes the tests reject too often.
+        """
+        return not (self.structure.surface.terms or self.sample.auto_reason)
+
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        """Some variances are mostly zero by the chance of a small trial, and stay uncertain there.
-
-        They are the genotypes', an AR1 field's, and that of whole plots, whose place a surface easily takes.
-        """
-        plots, model, structure = self.sample.plots, self.sample.model, self.structure
-        never_known = {FIELD, GENOTYPE, *map(name_of, structure.factorial.terms if structure.factorial else [])}
-        if structure.surface.terms:
-            never_known |= {term for term in structure.factors if is_whole_plot(term, plots, model)}
-        return uncertainty_of(self.estimate, not model.spatial.lacks_nugget, never_known)
+        """A genetic variance or an AR1 field's stays uncertain at zero, which is mostly a small trial's chance."""
+        factorial = self.structure.factorial
+        essential = [FIELD, GENOTYPE, *map(name_of, factorial.terms if factorial else [])]
+        essential += [] if self.pools_zeros else self.whole_plots
+        return uncertainty_of(self.estimate, not self.sample.model.spatial.lacks_nugget, essential, self.pools_zeros)
 
     @property
     def strata(self) -> list[Labels]:

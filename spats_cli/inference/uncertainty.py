@@ -17,7 +17,7 @@ from spats_cli.solver.equations import Solution
 from spats_cli.solver.reml import Estimate
 
 # The expected information needs all of C⁻¹. Past this many random effects, the average information takes its place.
-MOST_FOR_EXPECTED = 250
+MOST_FOR_EXPECTED = 350
 UNIDENTIFIED = 1e-9  # an eigenvalue of the information, scaled to a unit diagonal
 IDENTIFIED = 1e-4  # the most of a parameter's direction that may lie in those eigenvectors
 INERT = 1e-9  # an effective dimension that only rounding gives: the fixed effects explain the term
@@ -91,6 +91,14 @@ def _expected_information(solution: Solution, ratios: list[int]) -> Floats:
     return _bordered(solution, products, traces)
 
 
+def _border_information(solution: Solution) -> Floats:
+    """The same where every ratio's term is in the dense border, for which the solver has it already."""
+    slopes, count = solution.slopes, len(solution.layout.names)
+    products = np.zeros((count, count))
+    products[np.ix_(slopes.exact, slopes.exact)] = slopes.expected
+    return _bordered(solution, products, slopes.effective)
+
+
 def _average_information(solution: Solution) -> Floats:
     """y'Q·∂ⱼV·Q·∂ₖV·Qy (Gilmour, Thompson and Cullis 1995). At the optimum of a balanced design it is the expected."""
     return _bordered(solution, solution.slopes.information, solution.slopes.observed)
@@ -121,7 +129,8 @@ class Uncertainty:
         """For the estimates L·b, with S = C⁻¹L': Φ = σ²·L·S, and ∂Φ/∂θₖ = −σ²·S'·∂ₖP·S. By log σ², the slope is Φ."""
         solved = self.solution.solve(rows.T)
         covariance = rows @ solved
-        slopes, extra = np.tile(covariance, (len(self.counted), 1, 1)), np.zeros(covariance.shape)
+        slopes = np.tile(covariance, (len(self.counted), 1, 1))
+        extra: Floats = np.zeros(covariance.shape)
         is_ratio = self.counted != self.solution.layout.residual
         if is_ratio.any():
             pulls = np.array([_pull(self.solution, k, solved) for k in self.counted[is_ratio]])
@@ -148,11 +157,21 @@ def _clear_of_zero_nugget(estimate: Estimate) -> tuple[Solution, float]:
     return solution.equations.at(parameters), estimate.scale * NUGGET_LIFT
 
 
-def uncertainty_of(estimate: Estimate, has_nugget: bool, never_known: Collection[str]) -> Uncertainty:
+def uncertainty_of(estimate: Estimate, has_nugget: bool, essential: Collection[str], pools: bool) -> Uncertainty:
+    """The variances of the `essential` terms stay uncertain at zero.
+
+    So do the others, unless the fit `pools` them, or has only the average information, which is erratic there.
+    """
     solution, scale = _clear_of_zero_nugget(estimate) if has_nugget else (estimate.solution, estimate.scale)
-    layout, is_counted = solution.layout, _uncertain_parameters(estimate, has_nugget, never_known)
+    layout = solution.layout
+    is_in_border = len(solution.slopes.exact) == len(layout.names) - 1
+    is_small = (~layout.fixed).sum() <= MOST_FOR_EXPECTED and not layout.n_constraints
+    never_known = layout.terms if (is_in_border or is_small) and not pools else essential
+    is_counted = _uncertain_parameters(estimate, has_nugget, never_known)
     counted = np.flatnonzero(is_counted)
-    if (~layout.fixed).sum() <= MOST_FOR_EXPECTED and not layout.n_constraints:
+    if is_in_border:
+        information = _border_information(solution)
+    elif is_small:
         information = _expected_information(solution, counted[counted != layout.residual].tolist())
     else:
         information = _average_information(solution)

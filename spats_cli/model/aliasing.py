@@ -38,7 +38,7 @@ def independent_columns(gram: Floats, squares: Floats) -> tuple[Mask, Floats]:
 def null_directions(gram: Floats, kept: Mask) -> Floats:
     """For each dropped column, itself less the kept columns that explain it: a change of β that X does not see.
 
-    A function c'β is estimable if it is zero along all of them (Searle 1971, section 5.4).
+    A function c'β is estimable if it is zero along all of them.
     """
     null = np.eye(len(kept))[:, ~kept]
     null[kept] = -np.linalg.solve(gram[np.ix_(kept, kept)], gram[np.ix_(kept, ~kept)])

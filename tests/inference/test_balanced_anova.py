@@ -104,3 +104,20 @@ def test_replicates_that_hold_random_blocks_keep_the_residual_degrees_of_freedom
     plots["gen"] = np.concatenate([np.random.default_rng(rep).permutation(16) for rep in range(3)])
     results = analyse(plots, "y", {"genotype": "fixed", "fixed": ["rep"], "random": ["rep:block"], "spatial": "none"})
     assert anova_of(results)["df_error"].tolist() == [results.fits["error_df"][0]] * 2
+
+
+def without_whole_plot_error():
+    effects = SPLIT.groupby(["rep", "n"])["y"].transform("mean") - SPLIT.groupby("n")["y"].transform("mean")
+    return SPLIT.assign(y=SPLIT["y"] - 0.98 * effects)
+
+
+def test_whole_plots_without_variance_are_pooled_with_a_warning():
+    plots = without_whole_plot_error()
+    results = run(plots, ["n"], ["rep:n"])
+    assert found(results, "n") == f_test(plots, "n", ["rep:n", *SUBPLOT])
+    assert "the variance of 'rep:n' is zero" in results.summary["message"][0]
+
+
+def test_under_auto_they_keep_their_degrees_of_freedom():
+    results = run(without_whole_plot_error(), ["n"], ["rep:n"], spatial="auto")
+    assert anova_of(results).loc["n", "df_error"] == pytest.approx(4, rel=1e-4)

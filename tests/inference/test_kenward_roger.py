@@ -91,6 +91,7 @@ def test_estimated_correlations_and_smooth_terms_are_uncertain_too(spatial):
     inside = results.variance_components.query("not at_boundary and term != 'rep:n'")["term"].tolist()
     assert "rho(col)" in inside or "f(col)" in inside
     by_parameter = [dense.factors["rep:n"] @ dense.factors["rep:n"].T, *map(dense.slope, inside)]
+    by_parameter += [z / e @ z.T for z, own in dense.smooth for name, e in own.items() if name not in inside]
     textbook = KenwardRoger(dense.y, dense.x, dense.covariance(dense.theta), by_parameter)
     slopes = plots[["row", "col"]].to_numpy(float) if spatial["type"] == "additive" else np.empty((len(plots), 0))
     earlier = np.hstack([slopes, *(indicators(plots[name]) for name in ("rep", "gen", "n"))])
