@@ -52,6 +52,13 @@ def role_of(name: str) -> str | None:
     return next((role for role, tiers in USUAL.items() if any(word in tier for tier in tiers)), None)
 
 
+def roles_of(header: Sequence[str]) -> list[str | None]:
+    """For each column. A lone x or y is more likely a measurement than a coordinate."""
+    words = list(map(bare, header))
+    lone = () if {"x", "y"} <= set(words) else ("x", "y")
+    return [None if word in lone else role_of(word) for word in words]
+
+
 def _halves(name: str) -> list[str]:
     return [plain(half) for half in name.split("|")] if "|" in name else []
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spats_cli.common.plots import Labels
-from spats_cli.loader.names import bare, role_of
+from spats_cli.loader.names import roles_of
 from spats_cli.loader.sheet import Sheet
 from spats_cli.loader.tables.kinds import Kind, kind_of
 
+MOST_GROUPS = 0.6  # of a design have all their lines, as those between remarks do not
 _LABELLING_ROLES = {"trial", "year", "replicate", "block", "plot", "genotype", "row", "col"}
 _FRACTION = re.compile(r"-?\d*[.,]\d+")
 
@@ -58,9 +59,9 @@ def filled_down(sheet: Sheet, names: Sequence[str]) -> Sheet:
 def written_once(sheet: Sheet) -> list[str]:
     """The columns whose labels stand only on the first line of their group, as merged cells do in a CSV file."""
     filled = [column.codes >= 0 for column in sheet.columns]
-    roles = [_role(name, sheet.header) for name in sheet.header]
-    heading = [n for n, name in enumerate(sheet.header) if name and _heads_groups(roles[n], sheet.columns[n])]
+    roles = roles_of(sheet.header)
     first_full = next((number for number, rows in enumerate(filled) if rows.all()), 0)
+    heading = [n for n, column in enumerate(sheet.columns) if _heads_groups(column, roles[n], n < first_full)]
 
     def stands_with_one(number: int) -> bool:
         """As a replicate does that is written again with each plot's name, but not with its further samples."""
@@ -71,13 +72,8 @@ def written_once(sheet: Sheet) -> list[str]:
     return [name for n, name in enumerate(sheet.header) if name and (n in heading or stands_with_one(n))]
 
 
-def _role(name: str, header: Sequence[str]) -> str | None:
-    """A lone x or y is a measurement, and filling it would give a lost plot its neighbour's value."""
-    is_lone_axis = bare(name) in ("x", "y") and not {"x", "y"} <= set(map(bare, header))
-    return None if is_lone_axis else role_of(name)
-
-
-def _heads_groups(role: str | None, column: Labels) -> bool:
+def _heads_groups(column: Labels, role: str | None, is_leading: bool) -> bool:
+    """A column `is_leading` if it stands left of all that are filled on every line, where no measurement does."""
     starts = np.flatnonzero(column.codes >= 0)
     if not starts.size or starts[0] != 0:
         return False
@@ -91,4 +87,7 @@ def _heads_groups(role: str | None, column: Labels) -> bool:
     if role:
         return bool(changes) and role in _LABELLING_ROLES
     # Without a usual name, only equal groups tell labels from remarks.
+    if is_leading:  # a group may have lost a plot, and a label may be a dose
+        is_even = np.mean(lengths == lengths.max()) >= MOST_GROUPS
+        return bool(changes and is_even) and kind_of(column) in (Kind.TEXT, Kind.WHOLE)
     return bool(changes) and lengths.min() == lengths.max() and kind_of(column) is Kind.TEXT

@@ -8,7 +8,7 @@ import numpy as np
 
 from spats_cli.common.arrays import Mask
 from spats_cli.common.plots import Labels
-from spats_cli.loader.names import is_usual
+from spats_cli.loader.names import roles_of
 from spats_cli.loader.numbers import MISSING
 from spats_cli.loader.sheet import Sheet
 
@@ -60,9 +60,13 @@ def key_columns(sheet: Sheet, kinds: list[Kind], among: Mask) -> list[int]:
     """
     last = max((number for number, kind in enumerate(kinds) if kind.is_numeric), default=0)
     first_measured = kinds.index(Kind.FIGURES) if Kind.FIGURES in kinds else last
-    keys = []
+    keys, roles = [], roles_of(sheet.header)
     for number, (name, kind) in enumerate(zip(sheet.header, kinds, strict=True)):
-        describes = is_usual(name) or kind is Kind.TEXT or (kind is Kind.WHOLE and number < first_measured)
+        describes = (
+            roles[number] not in (None, "value")
+            or kind is Kind.TEXT
+            or (kind is Kind.WHOLE and number < first_measured)
+        )
         if name and describes and np.sum(sheet.columns[number].codes[among] >= 0) >= NEARLY_ALL * among.sum():
             keys.append(number)
     return keys

@@ -12,6 +12,7 @@ from spats_cli.loader.sheet import Sheet, rows_where
 from spats_cli.loader.tables.kinds import NEARLY_ALL, Kind
 from spats_cli.loader.tables.outline import Outline
 from spats_cli.loader.tables.statistics import could_be_statistic, is_plain_statistic
+from spats_cli.loader.tables.subtotals import subtotal_lines
 
 FOOT_LINES = 40  # how far from the end a table's foot may start
 FEWEST_PLOTS = 6  # with fewer, a plot could equal their mean by chance
@@ -30,7 +31,7 @@ def summary_lines(sheet: Sheet) -> Mask:
             suspected |= rows
     outline = Outline(sheet, suspected)
 
-    found = means
+    found = means | subtotal_lines(outline)
     for number in worded:
         found |= _labelled(outline, number, worded)
     found |= _computed(outline, found)

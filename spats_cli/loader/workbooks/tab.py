@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spats_cli.loader.names import role_of
+from spats_cli.loader.names import roles_of
 from spats_cli.loader.sheet import Sheet
 from spats_cli.loader.tables.kinds import Kind
 from spats_cli.loader.tables.outline import Outline
@@ -33,9 +33,13 @@ class Tab:
         return Outline(self.sheet, np.zeros(len(self.sheet.lines), dtype=bool))
 
     @cached_property
+    def _roles(self) -> list[str | None]:
+        return roles_of(self.sheet.header)
+
+    @cached_property
     def keys(self) -> list[int]:
         """The columns that say which plot a line is. Whole numbers such as heights are not among them."""
-        return [key for key in self.outline.keys if role_of(self.sheet.header[key]) or not self._could_be_trait(key)]
+        return [key for key in self.outline.keys if self._roles[key] or not self._could_be_trait(key)]
 
     def _could_be_trait(self, number: int) -> bool:
         """Replicates and positions count from 1, and plot numbers do not repeat."""
@@ -51,7 +55,7 @@ class Tab:
         return [
             number
             for number, (name, kind) in enumerate(zip(self.sheet.header, self.outline.kinds, strict=True))
-            if name and kind.is_numeric and number not in self.keys and not role_of(name)
+            if name and kind.is_numeric and number not in self.keys and self._roles[number] in (None, "value")
         ]
 
     @cached_property
@@ -60,7 +64,7 @@ class Tab:
 
     @cached_property
     def roles(self) -> set[str]:
-        return {role for name in self.sheet.header if (role := role_of(name))}
+        return set(filter(None, self._roles))
 
     def cells(self, columns: Sequence[int]) -> list[tuple[str, ...]]:
         """Line by line."""

@@ -115,3 +115,10 @@ def test_a_mean_over_different_days_is_said():
 def test_a_plots_own_measurement_is_not_filled_down(heading):
     text = f"plot,gen,{heading},plant\n1,a,4.5,1\n,,,2\n2,b,5.5,1\n,,,2\n3,c,6.5,1\n,,,2\n"
     assert open_file("a.csv", text.encode()).input == {"fill_down": ["plot", "gen"]}
+
+
+@pytest.mark.parametrize("labels", [("Alba", "Brio", "Cato"), (0, 60, 120)])
+def test_a_leading_label_is_filled_down_though_a_group_has_lost_a_plot(labels):
+    lines = [[label if rep == 1 else "", rep, 4.5 + rep] for label in labels for rep in (1, 2, 3)]
+    text = csv(["Faktor", "Wdh", "Ertrag"], *lines[:-1])
+    assert open_file("a.csv", text.encode()).input == {"fill_down": ["Faktor"]}

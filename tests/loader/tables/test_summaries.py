@@ -134,3 +134,22 @@ def test_scores_of_a_last_site_without_positions_are_not_taken_for_rounded_means
     lines = [[*line[:-1], 1 + (n % 12 == 0)] for n, line in enumerate(PLOTS * 3)]
     lines += [[line[0], 1, "", "", 1] for line in PLOTS[:8]] + [["New", "", "", "", 1]]
     assert len(read(csv(HEADER, *lines))) == len(lines)
+
+
+def with_a_line_after_each_genotype(label, value, replicates=(1, 2)):
+    lines = [["gen", "rep", "yield"]]
+    for number in range(6):
+        own = [5.1 + number, 5.9 + 1.2 * number]
+        lines += [[f"G{number}", *cells] for cells in zip([*replicates, label], [*own, value(own)], strict=True)]
+    return csv(lines[0], *([*line[:2], f"{line[2]:.2f}"] for line in lines[1:]))
+
+
+@pytest.mark.parametrize("replicates", [(1, 2), ("R1", "R2"), ("I", "II")])
+@pytest.mark.parametrize("value", [sum, lambda own: sum(own) / 2], ids=["sum", "mean"])
+def test_a_line_that_sums_up_each_genotype_is_no_further_replicate(value, replicates):
+    found = dataset(with_a_line_after_each_genotype("Moy", value, replicates))
+    assert len(plots_of(found)) == 12 and "totals or other statistics" in found.notes[0]
+
+
+def test_a_replicate_that_has_a_word_for_its_name_is_kept():
+    assert len(read(with_a_line_after_each_genotype("extra", lambda own: own[0] + 0.3))) == 18

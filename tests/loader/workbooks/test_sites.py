@@ -116,3 +116,9 @@ def test_a_sheet_can_be_named():
 def test_a_spec_that_names_none_of_two_sites_is_refused():
     with pytest.raises(InputError, match=r"input\.sheet"):
         read(xlsx(SITES))
+
+
+@pytest.mark.parametrize("heading", ["y", "value"])
+def test_no_site_is_dropped_for_the_heading_of_its_measurements(heading):
+    sites = {title: [["Sorte", *HEADER[1:-1], heading], *lines[1:]] for title, lines in SITES.items()}
+    assert open_file("a.xlsx", xlsx(sites)).input == {"sheets": ["East", "West"]}
