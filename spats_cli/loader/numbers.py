@@ -18,7 +18,8 @@ from spats_cli.loader.cells.positions import label_numbers
 from spats_cli.loader.cells.spelling import one_spelling
 from spats_cli.loader.sheet import Sheet
 
-MISSING = {"", "na", "n/a", "nan", "*", ".", "-", "missing", "#n/a", "–", "—"}
+DASHES = {"-", "–", "—"}
+MISSING = {"", "na", "n/a", "nan", "*", ".", "missing", "#n/a", *DASHES}
 NOT_A_NUMBER = "is not a number. Correct it, or add it to input.missing"
 REPEATS_REMEDY = "Set 'repeats' to mean, first or last"
 UNCOMPUTED = "is a formula that was saved without its value. Open the workbook in Excel or LibreOffice, and save it"
@@ -187,9 +188,12 @@ class NumberReader:
         return column.renamed(names)
 
     def without_missing(self, column: Labels) -> Labels:
-        if self.missing.isdisjoint(map(str.casefold, column.levels)):
+        missing = self.missing
+        if "+" in column.levels:  # with and without, as of an inoculum
+            missing = missing - DASHES
+        if missing.isdisjoint(map(str.casefold, column.levels)):
             return column
-        return column.renamed(["" if level.casefold() in self.missing else level for level in column.levels])
+        return column.renamed(["" if level.casefold() in missing else level for level in column.levels])
 
     def labels(self, column: Labels) -> Labels:
         """As the analysis will see them: without missing codes, and with one spelling of each name."""

@@ -25,3 +25,8 @@ def test_a_number_that_looks_like_a_missing_code_draws_a_warning(cells, is_warne
 
 def test_the_spec_adds_missing_codes():
     assert_array_equal(column("yield", ["-9.0", "4"], input={"missing": [-9]}).response, [np.nan, 4])
+
+
+def test_a_dash_beside_a_plus_is_a_level():
+    found = dataset("gen,inoculum,yield\na,+,1\na,-,2\na,NA,3\n", model={"treatments": ["inoculum"]})
+    assert sorted(found.plots("plots", "yield", found.spec.model).factors["inoculum"].levels) == ["+", "-"]
