@@ -1,8 +1,12 @@
 """What `init` points out and leaves to the user: what it could not find or see, and the family of a trait."""
 
+import re
+
 import numpy as np
 
+from spats_cli.common.errors import InputError
 from spats_cli.common.text import listing
+from spats_cli.loader.cells.spelling import case_twins
 from spats_cli.spec.model import AXES
 from spats_cli.survey.column import Column
 from spats_cli.survey.design import CONTEXT, Design
@@ -11,6 +15,7 @@ from spats_cli.survey.terms import Terms
 from spats_cli.survey.words import CLEAR, has_ontology_id
 
 NOTABLE_SHARE = 0.15  # of a trait's variation between plots of one entry
+_WITH_UNIT = re.compile(r"\d+([.,]\d+)? ?([cm]?m|[km]?g|t|lbs?|in|bu)(/\w+)?")
 
 
 def unfilled_roles(design: Design) -> list[str]:
@@ -21,6 +26,28 @@ def unfilled_roles(design: Design) -> list[str]:
         flags = " and ".join(f"--{axis}" for axis in lacking)
         warnings.append(f"no column looks like the field's {' or '.join(lacking)}. If there is one, give {flags}")
     return warnings
+
+
+def untidy_columns(design: Design) -> list[str]:
+    warnings = [note for each in design.all("treatment") for note in case_twins("treatments", each.cells.levels)]
+    for column in design.unused():
+        levels = column.cells.levels[:50]
+        if len(levels) >= 10 and column.is_text and all(map(_WITH_UNIT.fullmatch, levels)):
+            warnings.append(f"'{column.name}' is no trait, as its cells hold a unit ({levels[0]}). Remove the unit")
+    return warnings
+
+
+def unfitted_treatments(design: Design, fitted: set[str]) -> list[str]:
+    """One that the user named stops `init`."""
+    problems = [
+        f"'{column.name}' cannot be a treatment, since no trial has two levels of it and one for each plot. "
+        "Fill in its empty cells, with a word such as control"
+        for column in design.all("treatment")
+        if column.name not in fitted
+    ]
+    if problems and "treatment" in design.settled:
+        raise InputError(f"{problems[0]}.")
+    return problems
 
 
 def assumed_randomisation(design: Design, terms: Terms) -> list[str]:

@@ -17,6 +17,7 @@ SURE_CHECK = 8  # times the usual number of plots, which no repeated entry has
 MOST_CHECK_SHARE = 0.2  # of the genotypes, for the same reason
 MOST_KINDS = 5  # of entry, in a column such as entryType
 _FILLER = re.compile(vocabulary.FILLER, re.I)
+_SURE_FILLER = re.compile(vocabulary.SURE_FILLER, re.I)
 _UNWANTED = re.compile(r"(plot|is)?(discard|filler|border)")
 _YES = re.compile(rf"{vocabulary.YES}|discard(ed)?|filler|border", re.I)
 _CHECK_WORD = re.compile(vocabulary.CHECK, re.I)
@@ -38,9 +39,19 @@ def _unwanted_levels(column: Column, design: Design) -> list[str]:
         return list(filter(_YES.fullmatch, column.cells.levels))
     # 'Blank' and 'border' are also treatments.
     tells_kinds = column.count <= MOST_KINDS and column.says("note", "treatment") < CLEAR
-    if column in design.all("genotype") or (tells_kinds and not _is_crossed_with_genotypes(column, design)):
+    if column in design.all("genotype"):
+        return _filler_names(column.cells)
+    if tells_kinds and not _is_crossed_with_genotypes(column, design):
         return list(filter(_FILLER.fullmatch, column.cells.levels))
     return []
+
+
+def _filler_names(genotype: Labels) -> list[str]:
+    """A variety may be called Guard. It then has as many plots as the other entries."""
+    counts = genotype.counts()
+    is_entry = (counts == np.median(counts)) & (counts > 1)
+    patterns = (_SURE_FILLER if entry else _FILLER for entry in is_entry)
+    return [name for name, pattern in zip(genotype.levels, patterns, strict=True) if pattern.fullmatch(name)]
 
 
 def _is_crossed_with_genotypes(column: Column, design: Design) -> bool:

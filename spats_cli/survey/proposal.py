@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from spats_cli.common.arrays import Ints
-from spats_cli.common.text import counted
+from spats_cli.common.text import counted, listing
 from spats_cli.spec.model import AXES
-from spats_cli.survey.advice import assumed_randomisation, family_hint
+from spats_cli.survey.advice import assumed_randomisation, family_hint, unfitted_treatments
 from spats_cli.survey.design import Design
 from spats_cli.survey.entries import marked_checks
 from spats_cli.survey.roles import Survey
@@ -74,6 +74,9 @@ def _put_columns(spec: Proposal, found: Survey, plots: Ints) -> None:
 def _put_plots(spec: Proposal, found: Survey) -> None:
     if found.exclude:
         spec.put(("exclude",), found.exclude, "fillers, borders and discarded plots are left out")
+    genotype = found.design.one("genotype")
+    if genotype and (fillers := found.exclude.get(genotype.name)):
+        spec.warnings.append(f"{listing(fillers)}: taken for filler, and left out through 'exclude'")
     if any("|" in "".join(trait.cells.levels) for trait in found.traits):
         spec.put(("repeats",), "mean", "some cells hold several measures; or first, last")
     spec.put(("positions",), "repair", "bad coordinates cost a plot its place in the surface only; or as_given")
@@ -101,6 +104,7 @@ def _put_models(spec: Proposal, found: Survey, trials: dict[str, Ints]) -> None:
     models = {name: own.keys() for name, own in terms.items()}
     usual = {key: _commonest([own[key] for own in models.values()]) for key in next(iter(models.values()))}
     typical = next(terms[name] for name, own in models.items() if own["random"] == usual["random"])
+    spec.warnings += unfitted_treatments(design, {name for own in terms.values() for name in own.treatments})
     if usual["treatments"]:
         spec.put(("model", "treatments"), usual["treatments"], design.reason("treatment"))
         spec.warnings += assumed_randomisation(design, typical)

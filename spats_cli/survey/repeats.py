@@ -93,6 +93,7 @@ def _as_trial(column: Column, repeats: Repeats, design: Design) -> Candidate:
         fills = [grid_fill(row, col, fields) for fields in (before, before.by(column.groups))]
         evidence |= {
             "each level is a whole field": 3 if fills[1] > 0.7 * fills[0] else 1.5,
+            "named for what repeats one plot": -1 * (repeats.are_one_plot and column.says("time", "sample") >= LIKELY),
             "numbered like a replicate": -3 * (not repeats.are_one_plot and _is_replicate(column, design)),
             "named for another role": -2 * bool(column.says_other(*TRIAL_WORDS, "treatment", "time", "sample")),
         }
@@ -144,7 +145,7 @@ def _as_sample(column: Column, repeats: Repeats, design: Design) -> Candidate:
         "its name": 1.5 * name * (repeats.share_a_place or design.has_blocks),
         "named for another role": -4 * bool(column.says_other("sample")),
         "it counts up within one plot": 4.25 * (repeats.are_one_plot and counts_up),
-        "its levels differ, as dates do": -1 * has_effect(column, repeats.lines, design),
+        "its levels differ, as dates do": -1 * (name < LIKELY and has_effect(column, repeats.lines, design)),
         "the values behave so": 3 * behaves_like_plants(column, design),
         "other genotypes in the same place": -10 * (repeats.share_a_place and not repeats.are_one_plot),
     }

@@ -7,7 +7,7 @@ from pathlib import Path
 from spats_cli.common.errors import InputError
 from spats_cli.common.text import listing
 from spats_cli.survey import blocks, repeats, traits, trials
-from spats_cli.survey.advice import overlooked, unfilled_roles
+from spats_cli.survey.advice import overlooked, unfilled_roles, untidy_columns
 from spats_cli.survey.axes import find_axes
 from spats_cli.survey.column import Column
 from spats_cli.survey.design import Design
@@ -67,7 +67,7 @@ def survey(path: Path, layout: Path | None, given: Mapping[str, Sequence[str]], 
     if not found:
         problem = f"no column holds measurements, among {listing(table.opened.sheet.header, 12)}"
         raise InputError(f"{path}: {problem}. Check the file, or write a spec that lists 'traits'.")
-    design.warnings += [*overlooked(design, found), *unfilled_roles(design)]
+    design.warnings += [*overlooked(design, found), *unfilled_roles(design), *untidy_columns(design)]
     return Survey(table, design, exclude, found, passed_over)
 
 

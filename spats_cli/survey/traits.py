@@ -51,7 +51,8 @@ def _is_bookkeeping(column: Column, design: Design) -> bool:
 def _could_be_counted(column: Column) -> bool:
     """'Plant number', 'rows' and 'DAP' may be traits, if they heap up away from one."""
     is_named = column.says("sample", "row", "time", "note") == CLEAR and not column.is_date
-    return is_named and column.count > 2 and column.groups.evenness < 0.5 and bool(np.nanmedian(column.values) > 5)
+    is_uneven = column.groups.evenness < 0.5 or column.says("time") == CLEAR
+    return is_named and is_uneven and column.count > 2 and bool(np.nanmedian(column.values) > 5)
 
 
 def _is_running_number(column: Column, design: Design) -> bool:

@@ -78,10 +78,11 @@ FIELD_WORK = r"\b(plant(ed|ing)?|sow(n|ing)?|seeding|harvest(ed)?|siembra|cosech
 PLOT_SIZE = r"plot ?(len|width|area|size)|\balley|row (spacing|width|length)"
 
 # And these must match a whole cell.
-FILLER = (
-    r"(fill(er)?s?|borders?|buffer|guards?|surround|blank|empty|dummy|no ?plot|discard|bordure|remplissage|bordadura"
-    r"|enchimento|bord[eo]|relleno|f(ü|u|ue)ll(er|sorte|parzelle)?|rand(parzelle)?|保护行)([\W_]*(plot|row))?[\W_]*\d*"
-    r"|(fill|filler|border)[\W_].*"
+_FILLER_ENDING = r"([\W_]*(plot|row))?[\W_]*\d*"
+SURE_FILLER = (
+    r"(fill(er)?s?|borders?|buffer|blank|empty|dummy|no ?plot|discard|bordure|remplissage|bordadura|enchimento"
+    rf"|relleno|f(ü|u|ue)ll(sorte|parzelle)?|füller|randparzelle|保护行){_FILLER_ENDING}"
 )
+FILLER = rf"{SURE_FILLER}|(guards?|surround|bord[eo]|fue?ller|rand){_FILLER_ENDING}|(fill|filler|border)[\W_].*"
 YES = r"yes|y|true|1|x|s[ií]|sim|oui|ja"
 CHECK = r"((local|commercial) )?(check|control|standard|testigo|t[eé]moin|testemunha)( entry|s)?"

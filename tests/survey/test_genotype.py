@@ -99,3 +99,8 @@ def test_entry_numbers_that_differ_between_sites_yield_to_the_names(tmp_path):
 def test_replicated_sublines_are_not_pooled_under_their_variety(tmp_path):
     plots = PLOTS.rename(columns={"genotype": "sel"}).assign(variety=[f"V{n // 4}" for n in NUMBERS])
     assert proposed(tmp_path, plots)["columns"]["genotype"] == "sel"
+
+
+@pytest.mark.parametrize("name", ["Guard", "Border Collie", "Fuller"])
+def test_a_variety_with_the_usual_plots_is_no_filler(tmp_path, name):
+    assert "exclude" not in proposed(tmp_path, PLOTS.assign(genotype=PLOTS["genotype"].mask(NUMBERS == 0, name)))

@@ -68,3 +68,7 @@ def test_a_family_is_suggested_in_a_comment(tmp_path, values, family):
     text, _ = written(tmp_path, PLOTS.assign(**values))
     hinted = [line.split("#")[0].strip() for line in text.splitlines() if f"family: {family}" in line]
     assert hinted == ["- x"]
+
+
+def test_numbers_with_their_unit_are_named(tmp_path):
+    assert "'height' is no trait" in written(tmp_path, PLOTS.assign(height=[f"{80 + n} cm" for n in DAYS]))[1]

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
+from spats_cli.common.errors import InputError
 from tests.survey import designs
 from tests.survey.support import proposed, trial, written
 
@@ -64,3 +66,19 @@ def test_the_drills_direction_is_no_treatment(tmp_path):
 def test_a_few_varieties_are_fixed(tmp_path):
     spec = proposed(tmp_path, factorial(block=[1, 2, 3], variety=["Aza", "Bel", "Cor"], nitro=[0, 0.2, 0.4]))
     assert spec["model"]["genotype"] == "fixed" and "selection" not in spec
+
+
+def test_a_given_treatment_with_empty_cells_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"'inoc' cannot be a treatment.*Fill in"):
+        proposed(tmp_path, factorial(block=[1, 2, 3], variety=list("ABCD"), inoc=["yes", ""]), treatment="inoc")
+
+
+def test_a_found_treatment_with_empty_cells_is_named(tmp_path):
+    plots = factorial(block=[1, 2, 3], variety=list("ABCD"), spray=["early", "late", ""])
+    assert "'spray' cannot be a treatment" in written(tmp_path, plots)[1]
+
+
+def test_levels_that_differ_only_in_case_are_named(tmp_path):
+    plots = factorial(block=[1, 2, 3], variety=list("ABCD"), treatment=["Dry", "Wet"])
+    plots["treatment"] = plots["treatment"].mask(plots["block"] == 3, plots["treatment"].str.lower())
+    assert any("case" in line and "dry" in line for line in written(tmp_path, plots)[1].splitlines())

@@ -100,3 +100,11 @@ def test_ten_unnamed_trees_are_no_sites(tmp_path):
     lines = BARE.loc[BARE.index.repeat(10)].assign(k=np.tile(np.arange(10) + 1, len(BARE)))
     lines["yield"] += np.random.default_rng(1).normal(size=len(lines))
     assert proposed(tmp_path, lines)["columns"]["unit"] == ["rep", "genotype"]
+
+
+def test_plants_that_are_listed_one_round_after_another_are_no_trials(tmp_path):
+    lines = with_plants(PLOTS, "plant").sort_values("plant")
+    spec = proposed(tmp_path, lines.assign(**{"yield": lines["yield"] + lines["plant"]}))
+    columns = spec["columns"]
+    assert spec["traits"] == ["yield"]
+    assert columns["unit"] == ["row", "col"] and "trial" not in columns
