@@ -90,7 +90,7 @@ def _site_means(plots: pd.DataFrame, trial: Trial, model: dict[str, Any]) -> pd.
 def _without_site(plots: pd.DataFrame, trial: Trial, model: dict[str, Any], site: str) -> pd.Series:
     others = plots[plots[trial.columns["trial"]] != site]
     results = analyse(others, trial.traits[0], model | {"genotype": "random"}, columns=trial.columns, across="fa1")
-    return results.across.genotypes.set_index("genotype")["blup_effect"]
+    return results.across_genotypes.set_index("genotype")["blup_effect"]
 
 
 def sites(_: Path) -> Rows:
