@@ -1,6 +1,7 @@
-"""Lines that follow each genotype's plots with their mean or sum, under a word where the replicate's number belongs.
+"""Lines that follow the plots of each genotype or replicate with their mean or sum.
 
-The word may be any, such as 'Moy', so the values decide.
+They have a word or a gap where the replicate's number belongs, or a word for a name. The word may be any, such as
+'Moy', so the values decide.
 """
 
 import re
@@ -10,11 +11,13 @@ import numpy as np
 
 from spats_cli.common.arrays import Mask, level_means
 from spats_cli.common.plots import Labels
-from spats_cli.loader.names import role_of
+from spats_cli.loader.names import candidates, role_of
 from spats_cli.loader.tables.kinds import NEARLY_ALL
 from spats_cli.loader.tables.outline import Outline
 
 FEWEST_GROUPS = 4  # with fewer, plots could equal such means by chance
+MOST_CHANCE = 1e-4  # that fewer groups all do, which is small where the values have many digits
+LAST_LINES = 5  # the last group closes among these, before a grand total or an LSD
 MOST_LEVELS = 30  # of a column of replicates
 MOST_WORDS = 3  # as in total, mean and SD
 _NUMBERED = re.compile(r".*\d.*|[IVX]+|[A-H]")
@@ -29,7 +32,32 @@ def subtotal_lines(outline: Outline) -> Mask:
             plots = ~np.logical_or.reduce(worded)
             if any(_closes_groups(outline, trait, lines, plots) for trait in outline.measured):
                 found |= lines
+    for lines in _recurring_lines(outline):
+        if _has_own_traits(outline, lines):
+            continue
+        if any(_closes_groups(outline, trait, lines, ~lines) for trait in outline.measured):
+            found |= lines
     return found
+
+
+def _recurring_lines(outline: Outline) -> Iterator[Mask]:
+    """Those that share a gap or a name with one of the last lines, and as a rule have several plots between them."""
+    columns = outline.sheet.columns
+    marked = [column.codes < 0 for column in columns if (column.codes[-LAST_LINES:] < 0).any()]
+    marked += [outline.name_codes == code for code in set(outline.name_codes[-LAST_LINES:].tolist())]
+    for lines in {each.tobytes(): each for each in marked}.values():
+        between = np.diff(np.flatnonzero(lines), prepend=-1) - 1
+        if len(between) > 1 and np.mean(between > 1) >= NEARLY_ALL:
+            yield lines
+
+
+def _has_own_traits(outline: Outline, lines: Mask) -> bool:
+    """As a plot's line has, which follows those of its plants with their mean height and its own yield."""
+    sheet = outline.sheet
+    if candidates("trait", sheet.header) or candidates("level", sheet.header):
+        return True
+    has_plot = any((sheet.columns[plot].codes[lines] >= 0).all() for plot in candidates("plot", sheet.header))
+    return has_plot and any((sheet.columns[trait].codes[~lines] < 0).all() for trait in outline.measured)
 
 
 def _lines_of_each_word(column: Labels) -> Iterator[Mask]:
@@ -46,11 +74,18 @@ def _closes_groups(outline: Outline, trait: int, lines: Mask, plots: Mask) -> bo
     values, rows = outline.numbers(trait), np.flatnonzero(lines)
     group, used = np.searchsorted(rows, np.arange(outline.size)), plots & ~np.isnan(values)
     sizes = np.bincount(group[used], minlength=len(rows) + 1)[:-1]
-    if np.mean(sizes > 1) < NEARLY_ALL or len(rows) < FEWEST_GROUPS:
+    if np.mean(sizes > 1) < NEARLY_ALL or len(rows) < 2:
+        return False
+    # Replicate 3 is always the sum of 1 and 2.
+    if len(np.unique(values[rows])) < 2:
         return False
     means = level_means(group[used], values[used], len(rows) + 1)
     # A coarse score equals the rounded mean of its neighbours too often, so the match must be close for their spread.
     spread = np.std(values[used] - means[group[used]])
+    if spread <= 1e-9 * np.abs(values[used]).max():  # a plot's value, copied to its plants
+        return False
     allowed = np.minimum([outline.rounding(row, trait) for row in rows.tolist()], spread / 2)
+    if len(rows) < FEWEST_GROUPS and np.prod(allowed / spread) > MOST_CHANCE:
+        return False
     errors = (np.abs(values[rows] - statistic) for statistic in (means[:-1], means[:-1] * sizes))
     return any(np.mean(error < allowed + spread * 1e-6) >= NEARLY_ALL for error in errors)

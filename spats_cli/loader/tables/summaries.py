@@ -33,7 +33,7 @@ def summary_lines(sheet: Sheet) -> Mask:
 
     found = means | subtotal_lines(outline)
     for number in worded:
-        found |= _labelled(outline, number, worded)
+        found |= _labelled(outline, number, worded) | _means_among_sites(outline, number)
     found |= _computed(outline, found)
     return _with_adjoining(outline, found, worded)
 
@@ -59,6 +59,23 @@ def _labelled(outline: Outline, number: int, worded: dict[int, Mask]) -> Mask:
     if outline.names in worded:
         has_name &= ~worded[outline.names]
     return found | (worded[number] & ~on_plots & (is_plain | ~has_name))
+
+
+def _means_among_sites(outline: Outline, number: int) -> Mask:
+    """A site called Mean, in which each genotype averages what it does in the other sites."""
+    lines = rows_where(outline.sheet.columns[number], is_plain_statistic)
+    if number != outline.names and 0 < lines.mean() < 0.5:
+        names = outline.name_codes + 1
+        for trait in outline.measured:
+            values, expected = outline.numbers(trait), _genotype_means(outline, trait, ~lines)
+            rows = np.flatnonzero(lines & ~np.isnan(values + expected))
+            if len(set(names[rows].tolist())) < FEWEST_MEANS:
+                continue
+            errors = np.abs(level_means(names[rows], values[rows], names.max() + 1)[names[rows]] - expected[rows])
+            rounding = [outline.rounding(row, trait) for row in rows.tolist()]
+            if np.mean(errors < np.minimum(rounding, CLOSE * expected[rows].std())) >= NEARLY_ALL:
+                return lines
+    return np.zeros(outline.size, dtype=bool)
 
 
 def _computed(outline: Outline, known: Mask) -> Mask:

@@ -153,3 +153,36 @@ def test_a_line_that_sums_up_each_genotype_is_no_further_replicate(value, replic
 
 def test_a_replicate_that_has_a_word_for_its_name_is_kept():
     assert len(read(with_a_line_after_each_genotype("extra", lambda own: own[0] + 0.3))) == 18
+
+
+def test_a_genotypes_mean_without_a_replicate_is_no_plot():
+    assert len(read(with_a_line_after_each_genotype("", lambda own: sum(own) / 2))) == 12
+
+
+def test_a_plot_whose_replicate_is_unrecorded_is_kept():
+    assert len(read(with_a_line_after_each_genotype("", lambda own: own[0] + 0.3))) == 18
+
+
+@pytest.mark.parametrize(("shift", "plots"), [(0, 16), (0.1, 18)], ids=["its mean", "a check"])
+def test_the_values_decide_whether_the_last_name_of_each_replicate_is_a_plot(shift, plots):
+    lines = []
+    for rep in (1, 2):
+        own = [[line[0], rep, line[-1] + rep] for line in PLOTS if line[1] == rep]
+        lines += [*own, ["Blockmittel", rep, sum(line[-1] for line in own) / 8 + shift]]
+    assert len(read(csv(["gen", "rep", "yield"], *([*line[:2], f"{line[2]:.3f}"] for line in lines)))) == plots
+
+
+def test_a_plots_line_after_its_plants_keeps_its_own_trait():
+    lines = []
+    for plot, value in enumerate(YIELDS, 1):
+        lines += [[plot, f"G{plot % 8}", plant, 80.5 + plot + 2 * plant, ""] for plant in (1, 2)]
+        lines.append([plot, f"G{plot % 8}", "", 83.5 + plot, value])
+    found = read(csv(["plot", "gen", "plant", "height", "yield"], *lines), columns={"unit": "plot"})
+    assert found.response.tolist() == YIELDS
+
+
+@pytest.mark.parametrize(("shift", "trials"), [(0, ["East", "West"]), (0.5, ["East", "Mean", "West"])])
+def test_the_values_decide_whether_a_site_called_mean_is_a_trial(shift, trials):
+    sites = {"East": 0, "West": 2, "Mean": 1 + shift}
+    lines = ([site, *line[:-1], f"{line[-1] + level:.2f}"] for site, level in sites.items() for line in PLOTS)
+    assert sorted(dataset(csv(["site", *HEADER], *lines), columns={"trial": "site"}).trials) == trials
