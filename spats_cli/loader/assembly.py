@@ -12,6 +12,7 @@ import numpy as np
 from spats_cli.common.errors import InputError
 from spats_cli.common.plots import Labels
 from spats_cli.common.text import counted, listing
+from spats_cli.loader.cells.codes import CONTROL, is_mark, with_control
 from spats_cli.loader.cells.spelling import converted_names, one_spelling
 from spats_cli.loader.needs import Needs, needs_of
 from spats_cli.loader.records.checking import check_columns, check_named_checks
@@ -57,6 +58,7 @@ def assemble(source: SpecFile, data: Sequence[Sheet], layouts: Sequence[Sheet], 
     if genotype := records.labels.get("@genotype"):
         check_named_checks(source, needs, genotype.levels)
         notes += converted_names(genotype.levels)
+    records = _with_controls(records, needs, notes)
     records = _without_excluded(_with_unit(records, spec), source, files, notes)
 
     roles = {role: name for each in extracts for role, name in each.roles.items()}
@@ -146,6 +148,14 @@ def _with_unit(records: Records, spec: Spec) -> Records:
         return records
     unit = reduce(Labels.crossed, (records.labels[name] for name in names))
     return Records(records.origin, records.labels | {"@unit": unit}, records.cells)
+
+
+def _with_controls(records: Records, needs: Needs, notes: list[str]) -> Records:
+    marks = {name: own for name, own in records.labels.items() if name in needs.treatments and is_mark(own)}
+    for name, own in marks.items():
+        notes.append(f"the treatment '{name}' has only '{own.levels[0]}', so its empty cells are a level, '{CONTROL}'")
+    labels = records.labels | {name: with_control(own) for name, own in marks.items()}
+    return Records(records.origin, labels, records.cells)
 
 
 def _respelled(records: Records, notes: list[str]) -> Records:

@@ -16,6 +16,7 @@ class Needs:
     terms: dict[str, KeyPath] = field(default_factory=dict)  # a column, or columns joined by ':'
     labels: dict[str, KeyPath] = field(default_factory=dict)
     checks: dict[str, KeyPath] = field(default_factory=dict)  # genotypes, not columns
+    treatments: set[str] = field(default_factory=set)  # among the terms
     genotype: bool = False  # whether a model fits genotypes
     only_treatments: bool = True  # whether each such model has treatments, which it can fit without them
 
@@ -51,6 +52,7 @@ def needs_of(spec: Spec) -> Needs:
         needs.labels.setdefault(name, ("across", "by"))
     for path, model in _models(spec):
         needs.genotype |= model.genotype != "none"
+        needs.treatments.update(model.treatments)
         needs.only_treatments &= model.genotype == "none" or bool(model.treatments)
         for key, wanted, names in (
             ("treatments", needs.terms, model.treatments),

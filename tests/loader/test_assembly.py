@@ -83,3 +83,21 @@ def test_several_columns_name_a_trial():
 
 def test_plots_are_excluded_in_any_letter_case():
     assert read(YEARS, exclude={"note": "filler"}).response.tolist() == [1, 3]
+
+
+def test_one_trait_under_two_listed_names_is_named_with_the_likely_column():
+    files = {"East.csv": GOOD, "West.csv": GOOD.replace("yield", "Yield (t/ha)")}
+    notes = dataset(files, traits=["yield", "Yield (t/ha)"]).notes
+    assert "West.csv has no column 'yield'. If it is 'Yield (t/ha)', rename that" in notes
+
+
+def test_two_listed_traits_that_are_only_alike_are_not_taken_for_one():
+    files = {"East.csv": GOOD.replace("yield", "weight"), "West.csv": GOOD.replace("yield", "height")}
+    assert "If it is" not in "".join(dataset(files, traits=["weight", "height"]).notes)
+
+
+def test_the_unmarked_plots_of_a_treatment_are_its_control():
+    lines = ([*line, "x" if line[1] == 1 else ""] for line in PLOTS)
+    found = dataset(csv([*HEADER, "spray"], *lines), model={"treatments": ["spray"]})
+    assert plots_of(found).factors["spray"].text() == ["x"] * 8 + ["none"] * 8
+    assert "its empty cells are a level" in found.notes[0]

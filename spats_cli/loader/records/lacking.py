@@ -1,15 +1,17 @@
 """Where one of several files or sheets lacks columns that the others have."""
 
 import difflib
+import re
 from collections.abc import Collection, Iterator, Sequence
 
 from spats_cli.common.text import listing
-from spats_cli.loader.names import is_usual, plain
+from spats_cli.loader.names import bare, is_usual, plain
 from spats_cli.loader.needs import Needs
 from spats_cli.loader.records.extract import Extract
 from spats_cli.spec.schema import Spec
 
 ALIKE = 0.6  # by difflib's ratio: 'yeild' and 'yld' are like 'yield', and 'height' is not
+_UNIT = re.compile(r"(?<=.)[(\[].*[)\]]\s*$")
 
 
 def unusable(extracts: Sequence[Extract], spec: Spec, needs: Needs) -> dict[str, str]:
@@ -36,10 +38,11 @@ def lacking_columns(extracts: Sequence[Extract], needs: Needs) -> Iterator[str]:
         if not 0 < len(having) < len(extracts):
             continue
         name = having[0].roles.get(key[1:], key) if key.startswith("@") else key
-        elsewhere = {plain(other) for other in (*needs.names, *(other for each in having for other in each.offered))}
+        beside = {plain(other) for each in having for other in each.offered}
+        elsewhere = beside | set(map(plain, needs.names))
         plainly_lacking = []
         for each in (each for each in extracts if not each.has(key)):
-            if likely := _likely(name, each.offered, elsewhere):
+            if likely := _likely(name, each.offered, elsewhere) or _namesake(name, each.offered, beside):
                 yield f"{each.sheet.name} has no column '{name}'. If it is '{likely}', rename that"
             elif not each.is_long:  # a long file often holds one day's traits
                 plainly_lacking.append(each.sheet.name)
@@ -55,3 +58,9 @@ def _likely(name: str, own: Sequence[str], elsewhere: Collection[str]) -> str | 
     near = near or [other for other in spare if wanted in other or (len(other) > 2 and other in wanted)]
     near = near or [other for other in spare if len(spare) == 1 and is_usual(other) == is_usual(name)]
     return spare[near[0]] if near else None
+
+
+def _namesake(name: str, own: Sequence[str], beside: Collection[str]) -> str | None:
+    """Where the spec lists both, a likeness is not enough: they must differ only by a unit or by punctuation."""
+    wanted = bare(_UNIT.sub("", name))
+    return next((other for other in own if plain(other) not in beside and bare(_UNIT.sub("", other)) == wanted), None)
