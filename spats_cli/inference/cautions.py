@@ -20,7 +20,7 @@ SQRT_FROM, LOG_FROM = 0.3, 0.7
 
 def _dispersion_notes(fit: Fit) -> list[str]:
     """Plots of a single yes or no each cannot be overdispersed."""
-    ratio, model, df = fit.dispersion, fit.sample.model, max(float(fit.effective[-1]), 1.0)
+    ratio, model, df = fit.dispersion, fit.sample.model, fit.error_df
     is_binary = model.family == "binomial" and fit.sample.weights.max() <= 1
     if not ratio or model.overdispersion or is_binary or ratio < MOST_DISPERSION or chdtrc(df, ratio * df) > BY_CHANCE:
         return []

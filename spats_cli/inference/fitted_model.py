@@ -124,8 +124,14 @@ class Fit:
 
     @property
     def dispersion(self) -> float | None:
-        """Pearson's X² over the residual's effective dimension, for counts and proportions."""
-        return None if self.is_gaussian else self.solution.residual_ss / max(float(self.effective[-1]), 1.0)
+        """Pearson's X² over the residual's effective dimension, for counts and proportions.
+
+        An AR1 field takes up noise as well as trend, so its rough part counts too.
+        """
+        if self.is_gaussian:
+            return None
+        rough = (self.solution.equations.weights * self.field_given_neighbours).mean() if self.has_field else 0.0
+        return self.solution.residual_ss / max(float(self.effective[-1]), 1.0) + self.scale * float(rough)
 
     @property
     def reference_df(self) -> float:

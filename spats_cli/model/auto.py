@@ -72,9 +72,9 @@ def resolve(plots: Plots, model: Model, extent: Mapping[str, Floats]) -> tuple[M
 
 def small_trial_warning(plots: Plots, model: Model) -> str | None:
     """For a PS-ANOVA surface that `auto` would not have chosen."""
-    if model.spatial.type != "psanova" or (df := error_df(plots, model)) >= SURFACE_FROM:
+    if model.spatial.type != "psanova" or error_df(plots, model) >= SURFACE_FROM:
         return None
     return (
-        f"{df} error degrees of freedom are too few for PS-ANOVA, so tests and standard errors are too confident: "
-        "set model.spatial to auto"
+        f"under {SURFACE_FROM} error degrees of freedom are too few for PS-ANOVA, so tests and standard errors are too "
+        "confident: set model.spatial to auto"
     )

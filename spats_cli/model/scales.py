@@ -44,7 +44,8 @@ TRANSFORMS = {
         forward=np.log,
         back=np.exp,
         allows=lambda values: values > 0,
-        refusal="the log transform needs values above zero. Correct it, or use transform: sqrt, or family: poisson",
+        refusal="the log transform needs values above zero. Correct it. Zeros need transform: sqrt or family: poisson, "
+        "and negative values no transform",
     ),
     "sqrt": Transform(
         forward=np.sqrt,

@@ -46,16 +46,18 @@ class PenaltyOrder(_Pair):
 
 
 class Rho(_Pair):
-    """AR1 correlations to hold. One that is not given is estimated."""
+    """AR1 correlations to hold, by axis or as [row, col]. One that is not given is estimated."""
 
     row: Correlation | None = None
     col: Correlation | None = None
 
     @classmethod
     def _expand(cls, value: Any) -> Any:
-        if isinstance(value, list | tuple):
-            raise ValueError("a list does not say which axis is which. Write one number, or {row: 0.8, col: 0.6}.")
-        return super()._expand(value)
+        if not isinstance(value, list | tuple):
+            return super()._expand(value)
+        if len(value) != len(AXES):
+            raise ValueError("needs one number, or one for each axis, as in {row: 0.8, col: 0.6}.")
+        return dict(zip(AXES, value, strict=True))
 
 
 class Spatial(Section):

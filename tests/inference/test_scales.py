@@ -70,3 +70,10 @@ def test_a_transform_is_suggested_by_how_the_spread_grows_with_the_mean(power, s
     means = np.geomspace(20, 150, 30)[plots.groupby("gen").ngroup()]
     plots["y"] = means + 3 * (means / 20) ** power * np.random.default_rng(0).normal(size=len(plots))
     assert analyse(plots, "y", PLAIN).summary["suggested_transform"][0] == suggested
+
+
+def test_the_small_field_model_does_not_hide_overdispersion():
+    plots = counts(0.8)
+    plots["row"], plots["col"] = np.divmod(np.random.default_rng(0).permutation(len(plots)), 9)
+    results = analyse(plots, "count", {"fixed": ["rep"], "family": "poisson", "spatial": "auto"})
+    assert results.summary["dispersion"][0] > 10 and "set model.overdispersion" in message_of(results)

@@ -38,6 +38,11 @@ def test_the_small_field_model_is_ar1_with_held_correlations():
     assert_allclose(analyse(SMALL, "y", AUTO).fits["deviance"], held.fits["deviance"])
 
 
+def test_a_pair_of_correlations_is_for_rows_and_then_columns():
+    results = analyse(SMALL, "y", AUTO | {"spatial": {"type": "auto", "rho": [0.5, 0.7]}})
+    assert "rho(row) held at 0.5, rho(col) held at 0.7" in results.fits["model"][0]
+
+
 def test_under_auto_the_blues_average_to_the_trial_mean():
     assert analyse(SMALL, "y", AUTO).genotypes["blue"].mean() == pytest.approx(SMALL["y"].mean())
 
