@@ -19,6 +19,7 @@ class Outline:
 
     def __init__(self, sheet: Sheet, suspected: Mask) -> None:
         self.sheet, self.usual, self.size = sheet, ~suspected, len(sheet.lines)
+        self._numbers: dict[int, Floats] = {}
 
     @cached_property
     def kinds(self) -> list[Kind]:
@@ -97,7 +98,9 @@ class Outline:
     def numbers(self, number: int) -> Floats:
         """Roughly read, since the file's decimal mark is not yet known."""
         column = self.sheet.columns[number]
-        return np.array([*map(_rough_number, column.levels), np.nan])[column.codes]
+        if number not in self._numbers:
+            self._numbers[number] = np.array([*map(_rough_number, column.levels), np.nan])
+        return self._numbers[number][column.codes]
 
     def rounding(self, row: int, number: int) -> float:
         """How far a cell may be from the number that it shows."""

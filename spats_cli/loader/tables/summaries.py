@@ -5,9 +5,12 @@ apart from the plots, most often by leaving empty the cells that say which plot 
 that stands apart is given away by its values.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from spats_cli.common.arrays import Floats, Mask, level_means, level_ranges
+from spats_cli.loader.names import candidates
 from spats_cli.loader.sheet import Sheet, rows_where
 from spats_cli.loader.tables.kinds import NEARLY_ALL, Kind
 from spats_cli.loader.tables.outline import Outline
@@ -33,7 +36,10 @@ def summary_lines(sheet: Sheet) -> Mask:
 
     found = means | subtotal_lines(outline)
     for number in worded:
-        found |= _labelled(outline, number, worded) | _means_among_sites(outline, number)
+        found |= _labelled(outline, number, worded)
+    for lines in _odd_levels(outline, worded):
+        if _repeats_the_means(outline, lines):
+            found |= lines
     found |= _computed(outline, found)
     return _with_adjoining(outline, found, worded)
 
@@ -61,21 +67,32 @@ def _labelled(outline: Outline, number: int, worded: dict[int, Mask]) -> Mask:
     return found | (worded[number] & ~on_plots & (is_plain | ~has_name))
 
 
-def _means_among_sites(outline: Outline, number: int) -> Mask:
-    """A site called Mean, in which each genotype averages what it does in the other sites."""
-    lines = rows_where(outline.sheet.columns[number], is_plain_statistic)
-    if number != outline.names and 0 < lines.mean() < 0.5:
-        names = outline.name_codes + 1
-        for trait in outline.measured:
-            values, expected = outline.numbers(trait), _genotype_means(outline, trait, ~lines)
-            rows = np.flatnonzero(lines & ~np.isnan(values + expected))
-            if len(set(names[rows].tolist())) < FEWEST_MEANS:
-                continue
-            errors = np.abs(level_means(names[rows], values[rows], names.max() + 1)[names[rows]] - expected[rows])
-            rounding = [outline.rounding(row, trait) for row in rows.tolist()]
-            if np.mean(errors < np.minimum(rounding, CLOSE * expected[rows].std())) >= NEARLY_ALL:
-                return lines
-    return np.zeros(outline.size, dtype=bool)
+def _odd_levels(outline: Outline, worded: dict[int, Mask]) -> Iterator[Mask]:
+    """The lines of a site called Mean, and those of a last replicate that is a word or out of turn, such as 99."""
+    columns = outline.sheet.columns
+    yield from (rows_where(columns[number], is_plain_statistic) for number in worded if number != outline.names)
+    for role in ("replicate", "block"):
+        for column in (columns[number] for number in candidates(role, outline.sheet.header)):
+            last = column.codes[-1]
+            numbers = [int(level) if level.isdecimal() and len(level) < 9 else None for level in column.levels]
+            others = {number for code, number in enumerate(numbers) if code != last}
+            if last >= 0 and others == set(range(1, len(numbers))) and numbers[last] != len(numbers):
+                yield column.codes == last
+
+
+def _repeats_the_means(outline: Outline, lines: Mask) -> bool:
+    """Whether each genotype averages on these lines what it does on the others."""
+    names = outline.name_codes + 1
+    for trait in outline.measured if 0 < lines.mean() < 0.5 else ():
+        values, expected = outline.numbers(trait), _genotype_means(outline, trait, ~lines)
+        rows = np.flatnonzero(lines & ~np.isnan(values + expected))
+        if len(set(names[rows].tolist())) < FEWEST_MEANS:
+            continue
+        errors = np.abs(level_means(names[rows], values[rows], names.max() + 1)[names[rows]] - expected[rows])
+        rounding = [outline.rounding(row, trait) for row in rows.tolist()]
+        if np.mean(errors < np.minimum(rounding, CLOSE * expected[rows].std())) >= NEARLY_ALL:
+            return True
+    return False
 
 
 def _computed(outline: Outline, known: Mask) -> Mask:

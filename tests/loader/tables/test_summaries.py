@@ -186,3 +186,40 @@ def test_the_values_decide_whether_a_site_called_mean_is_a_trial(shift, trials):
     sites = {"East": 0, "West": 2, "Mean": 1 + shift}
     lines = ([site, *line[:-1], f"{line[-1] + level:.2f}"] for site, level in sites.items() for line in PLOTS)
     assert sorted(dataset(csv(["site", *HEADER], *lines), columns={"trial": "site"}).trials) == trials
+
+
+def genotypes_with(lines_of):
+    """`lines_of` gives the replicate and the value of each line, from a genotype's two values and their mean."""
+    lines = [["gen", "rep", "yield"]]
+    for number in range(6):
+        first, second = 5.1 + number, 5.9 + 1.2 * number
+        lines += [[f"G{number}", rep, f"{value:.2f}"] for rep, value in lines_of(first, second, (first + second) / 2)]
+    return lines
+
+
+def test_a_mean_that_leads_its_genotype_is_no_plot():
+    assert len(read(csv(*genotypes_with(lambda a, b, mean: [("", mean), (1, a), (2, b)])))) == 12
+
+
+def test_the_statistic_under_each_mean_is_no_plot():
+    assert len(read(csv(*genotypes_with(lambda a, b, mean: [(1, a), (2, b), ("Moy", mean), ("ET", b - a)])))) == 12
+
+
+def test_lost_plots_do_not_hide_the_means():
+    lines = genotypes_with(lambda a, b, mean: [(1, a), (2, b), ("Moy", mean)])
+    lines[1][-1], lines[3][-1] = "", lines[2][-1]
+    assert len(read(csv(*lines))) == 12
+
+
+@pytest.mark.parametrize(("label", "shift", "plots"), [("Moy", 0, 12), (99, 0, 12), (99, 0.3, 18)])
+def test_the_values_decide_whether_an_odd_last_replicate_holds_means(label, shift, plots):
+    header, *lines = genotypes_with(lambda a, b, mean: [(1, a), (2, b), (label, mean + shift)])
+    assert len(read(csv(header, *sorted(lines, key=lambda line: str(line[1]))))) == plots
+
+
+def test_a_roughly_rounded_mean_without_a_place_is_no_plot():
+    lines = []
+    for rep in (1, 2):
+        own = [[*line[:-1], round(line[-1] + rep, 2)] for line in PLOTS if line[1] == rep]
+        lines += [*own, ["Moy.", rep, "", "", round(sum(line[-1] for line in own) / 8, 1)]]
+    assert len(read(csv(HEADER, *lines))) == 16
