@@ -12,7 +12,7 @@ from spats_cli.survey.groups import Groups
 from spats_cli.survey.words import CLEAR, LIKELY, common_word, says, says_other
 
 SAMPLED_CELLS = 1000  # enough to tell numbers from text, without reading a long column whole
-_SERIAL = re.compile(r"(\D*?)[ _-]?(\d{1,6})")
+_SERIAL = re.compile(r"(\D*?)[ _-]?(\d{1,6})(\D*)")
 _GPS_FIX = re.compile(r"-?\d+\.\d{3,} ?[;,] ?-?\d+\.\d{3,}")  # Field Book calls it location
 _YEAR = re.compile(r"(19|20)\d\d")
 _ROMAN = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"]
@@ -150,10 +150,10 @@ def _serials(levels: tuple[str, ...]) -> list[int] | None:
         return [_ROMAN.index(level) + 1 for level in levels]
     if all(len(level) == 1 and level.isascii() and level.isalpha() for level in levels):
         return [ord(level.upper()) - ord("A") + 1 for level in levels]
-    numbers, prefixes = [], set()
+    numbers, patterns = [], set()
     for level in levels:
         if not (found := _SERIAL.fullmatch(level)):
             return None
-        prefixes.add(found[1])
+        patterns.add((found[1], found[3]))
         numbers.append(int(found[2]))
-    return numbers if len(prefixes) == 1 else None
+    return numbers if len(patterns) == 1 else None

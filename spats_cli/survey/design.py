@@ -47,6 +47,10 @@ class Design:
     def assign(self, role: str, column: Column, reason: str) -> None:
         self.roles.setdefault(role, {})[column.name] = reason
 
+    def replace(self, column: Column) -> None:
+        self.columns[column.name] = column
+        self._groups = {}
+
     def withdraw(self, role: str, column: Column) -> None:
         del self.roles[role][column.name]
         if not self.roles[role]:

@@ -3,6 +3,7 @@
 import math
 
 from spats_cli.common.text import listing
+from spats_cli.loader.cells.codes import is_mark, with_control
 from spats_cli.spec.model import MOST_TREATMENTS
 from spats_cli.survey.chance import is_patterned
 from spats_cli.survey.choice import ENOUGH, Candidate, strong
@@ -10,7 +11,7 @@ from spats_cli.survey.column import Column
 from spats_cli.survey.design import CONTEXT, MOST_LEVELS, Design
 from spats_cli.survey.effects import behaves_like_plants
 from spats_cli.survey.groups import Groups
-from spats_cli.survey.words import CLEAR, LIKELY
+from spats_cli.survey.words import CLEAR, LIKELY, has_ontology_id
 
 LEAST_GAIN = 0.1  # in the number of cells; a season may have a treatment at a few sites only
 FEWEST_CYCLES = 5  # of a drill's passes; fewer may be whole plots that fell in turn by chance
@@ -19,6 +20,7 @@ _PART_WORDS = ("row", "col", "plot", "whole plot", "sample", "block", "replicate
 
 def find_treatments(design: Design) -> None:
     """The surest come first, and of those the smallest. Each must add to those before it."""
+    _give_marks_a_control(design)
     if not design.is_open("treatment"):
         return
     candidates = strong(_weigh(column, design) for column in design.factors() if _could_be_treatment(column, design))
@@ -32,6 +34,18 @@ def find_treatments(design: Design) -> None:
     for candidate in candidates:
         if candidate.column in chosen:
             design.accept("treatment", candidate)
+
+
+def _give_marks_a_control(design: Design) -> None:
+    """A column with an x on the treated plots has two levels. An x for lodging does not meet all entries evenly."""
+    entries = design.groups(*CONTEXT, "genotype").by(design.replicates())
+    given = design.all("treatment")
+    for column in design.unused() if design.is_open("treatment") else given:
+        if not is_mark(column.cells) or has_ontology_id(column.name) or ":" in column.name:
+            continue
+        factor = Column(column.name, with_control(column.cells), column.reader)
+        if column in given or (entries.gain(factor.groups) > 0.9 and design.is_crossed(factor)):
+            design.replace(factor)
 
 
 def _could_be_treatment(column: Column, design: Design) -> bool:

@@ -11,8 +11,8 @@ WORDS = {
     ),
     "row": ("row fila hilera linha ligne reihe zeile rij riga 行 ряд", "range rang rangee rango faja"),
     "col": ("col column columna coluna colonne colonna spalte kolom kolumna 列 столбец", "pass bed tier run"),
-    "north": ("", "y northing latitude lat latitud"),
-    "east": ("", "x easting longitude long lon lng longitud"),
+    "north": ("", "y northing latitude lat latitud latitudine hochwert norte 纬度 широта"),
+    "east": ("", "x easting longitude long lon lng longitud longitudine rechtswert este leste 经度 долгота"),
     "trial": (
         "trial study experiment expt exp exper env environ environment instance occ nursery ensayo ensaio essai"
         " versuch umwelt ambiente amb environnement experimento proef 试验 опыт",
@@ -81,7 +81,8 @@ PLOT_SIZE = r"plot ?(len|width|area|size)|\balley|row (spacing|width|length)"
 _FILLER_ENDING = r"([\W_]*(plot|row))?[\W_]*\d*"
 SURE_FILLER = (
     r"(fill(er)?s?|borders?|buffer|blank|empty|dummy|no ?plot|discard|bordure|remplissage|bordadura|enchimento"
-    rf"|relleno|f(ü|u|ue)ll(sorte|parzelle)?|füller|randparzelle|保护行){_FILLER_ENDING}"
+    rf"|relleno|f(ü|u|ue)ll(sorte|parzelle)?|füller|randparzelle|opvulling|riempimento|bordura|保护行)"
+    rf"{_FILLER_ENDING}|[-–—_]{{2,}}|.+[(\[](fill|filler|border)[)\]]"
 )
 FILLER = rf"{SURE_FILLER}|(guards?|surround|bord[eo]|fue?ller|rand){_FILLER_ENDING}|(fill|filler|border)[\W_].*"
 YES = r"yes|y|true|1|x|s[ií]|sim|oui|ja"

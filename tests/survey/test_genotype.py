@@ -104,3 +104,10 @@ def test_replicated_sublines_are_not_pooled_under_their_variety(tmp_path):
 @pytest.mark.parametrize("name", ["Guard", "Border Collie", "Fuller"])
 def test_a_variety_with_the_usual_plots_is_no_filler(tmp_path, name):
     assert "exclude" not in proposed(tmp_path, PLOTS.assign(genotype=PLOTS["genotype"].mask(NUMBERS == 0, name)))
+
+
+@pytest.mark.parametrize("name", ["opvulling", "---", "Apache (filler)"])
+def test_a_filler_under_another_spelling_is_no_check(tmp_path, name):
+    plots = trial()
+    plots["genotype"] = plots["genotype"].mask(plots["genotype"].isin(plots["genotype"].unique()[:3]), name)
+    assert proposed(tmp_path, plots)["exclude"] == {"genotype": [name]}

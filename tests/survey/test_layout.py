@@ -118,3 +118,15 @@ def test_a_factor_that_the_replicates_hide_is_named(tmp_path):
     plots = BARE.assign(side=(BARE["rep"] > 2).map({True: "seco", False: "riego"}))
     plots["yield"] += 3 * (BARE["rep"] > 2)
     assert "'side' has no role" in written(tmp_path, plots)[1]
+
+
+def test_positions_may_have_a_suffix(tmp_path):
+    plots = PLOTS.assign(row=PLOTS["row"].astype(str) + "N", col=PLOTS["col"].astype(str) + " W")
+    assert axes(proposed(tmp_path, plots)) == {"row", "col"}
+
+
+@pytest.mark.parametrize(("north", "east"), [("Hochwert", "Rechtswert"), ("Norte", "Este")])
+def test_map_coordinates_in_other_languages_are_axes(tmp_path, north, east):
+    error = (PLOTS.index.to_numpy() * 7 % 11) / 100
+    plots = BARE.assign(**{north: 5403000 + 6 * PLOTS["row"] + error, east: 3512000 + 2 * PLOTS["col"] - error})
+    assert axes(proposed(tmp_path, plots)) == {north, east}

@@ -70,7 +70,7 @@ def test_a_few_varieties_are_fixed(tmp_path):
 
 def test_a_given_treatment_with_empty_cells_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"'inoc' cannot be a treatment.*Fill in"):
-        proposed(tmp_path, factorial(block=[1, 2, 3], variety=list("ABCD"), inoc=["yes", ""]), treatment="inoc")
+        proposed(tmp_path, factorial(block=[1, 2, 3], variety=list("ABCD"), inoc=["low", "high", ""]), treatment="inoc")
 
 
 def test_a_found_treatment_with_empty_cells_is_named(tmp_path):
@@ -82,3 +82,17 @@ def test_levels_that_differ_only_in_case_are_named(tmp_path):
     plots = factorial(block=[1, 2, 3], variety=list("ABCD"), treatment=["Dry", "Wet"])
     plots["treatment"] = plots["treatment"].mask(plots["block"] == 3, plots["treatment"].str.lower())
     assert any("case" in line and "dry" in line for line in written(tmp_path, plots)[1].splitlines())
+
+
+@pytest.mark.parametrize("given", [{}, {"treatment": "inoc"}], ids=["found", "given"])
+@pytest.mark.parametrize("mark", ["x", "yes", "1"])
+def test_a_mark_on_the_treated_plots_is_a_treatment(tmp_path, mark, given):
+    plots = factorial(block=[1, 2, 3], variety=list("ABCD"), inoc=[mark, ""])
+    assert proposed(tmp_path, plots, **given)["model"]["treatments"] == ["inoc"]
+
+
+def test_a_mark_on_scattered_plots_or_on_one_replicate_is_no_treatment(tmp_path):
+    plots = trial()
+    lodged = np.random.default_rng(1).choice(["x", ""], len(plots))
+    spec = proposed(tmp_path, plots.assign(lodged=lodged, milled=np.where(plots["rep"] == 1, "x", "")))
+    assert "treatments" not in spec["model"]
