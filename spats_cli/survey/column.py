@@ -12,6 +12,7 @@ from spats_cli.survey.groups import Groups
 from spats_cli.survey.words import CLEAR, LIKELY, common_word, says, says_other
 
 SAMPLED_CELLS = 1000  # enough to tell numbers from text, without reading a long column whole
+MEASURES_TO_A_WORD = 5  # different decimals, for each word such as #REF! or n.d. among them
 _SERIAL = re.compile(r"(\D*?)[ _-]?(\d{1,6})(\D*)")
 _GPS_FIX = re.compile(r"-?\d+\.\d{3,} ?[;,] ?-?\d+\.\d{3,}")  # Field Book calls it location
 _YEAR = re.compile(r"(19|20)\d\d")
@@ -78,9 +79,12 @@ class Column:
 
     @cached_property
     def is_numeric(self) -> bool:
-        """By most of its cells, so that a trait with some bad ones fails aloud and is not passed over."""
+        """By most of its cells or levels, so that a trait with bad cells fails aloud and is not passed over."""
         values, faults = self._sample_read
         words = np.array([*(NOT_A_NUMBER in fault for fault in faults.levels), False])[faults.codes]
+        measures = np.unique(values[values % 1 > 0])
+        if len(measures) >= MEASURES_TO_A_WORD * max(len(faults.take(words).levels), 1):
+            return True
         return bool((~np.isnan(values) | (faults.codes >= 0)).sum() > 2 * words.sum())
 
     @cached_property

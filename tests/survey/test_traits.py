@@ -72,3 +72,9 @@ def test_a_family_is_suggested_in_a_comment(tmp_path, values, family):
 
 def test_numbers_with_their_unit_are_named(tmp_path):
     assert "'height' is no trait" in written(tmp_path, PLOTS.assign(height=[f"{80 + n} cm" for n in DAYS]))[1]
+
+
+def test_a_trait_whose_cells_are_mostly_errors_is_not_passed_over(tmp_path):
+    plots = trial()
+    plots["protein"] = (plots["yield"] * 1.37).round(2).astype(object).where(plots.index % 5 == 0, "#REF!")
+    assert "protein" in proposed(tmp_path, plots)["traits"]
