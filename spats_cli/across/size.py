@@ -3,8 +3,8 @@
 import numpy as np
 
 from spats_cli.across.series import Series
+from spats_cli.common import limits
 
-MOST_SCORES = 16_000  # genotypes × factors; their matrix then takes 2 GB, and nearly as much again while it is factored
 FACTORS = {"compound": 1, "diagonal": 1, "fa1": 1, "fa2": 2, "fa3": 3}
 
 
@@ -22,7 +22,7 @@ def n_factors(structure: str, n_trials: int, has_kinship: bool) -> int:
 
 
 def fits(structure: str, n_genotypes: int, n_trials: int, has_kinship: bool) -> bool:
-    return n_genotypes * n_factors(structure, n_trials, has_kinship) <= MOST_SCORES
+    return n_genotypes * n_factors(structure, n_trials, has_kinship) <= limits.SERIES_SCORES
 
 
 def refusal(series: Series) -> str | None:
@@ -36,7 +36,8 @@ def refusal(series: Series) -> str | None:
     if smaller:
         remedy = f"Set across.structure to {smaller[-1]}, or to auto"
     factors = n_factors(series.structure, len(trials), has_kinship)
-    return f"{count:,} genotypes × {factors} factors is past the limit of {MOST_SCORES:,} across trials. {remedy}"
+    limit = f"the limit of {limits.SERIES_SCORES:,} across trials"
+    return f"{count:,} genotypes × {factors} factors is past {limit}. {remedy}"
 
 
 def memory(series: Series) -> int:
@@ -44,7 +45,7 @@ def memory(series: Series) -> int:
     trials, has_kinship = scored_genotypes(series), series.relationship is not None
     count = len(set().union(*trials))
     tried = [series.structure] if series.structure in FACTORS else list(FACTORS)
-    order = min(count * max(n_factors(name, len(trials), has_kinship) for name in tried), MOST_SCORES)
+    order = min(count * max(n_factors(name, len(trials), has_kinship) for name in tried), limits.SERIES_SCORES)
     sizes = [len(names) for names in trials]
     entries = 2 * order**2 + (3 + 3 * has_kinship) * count**2 + 4 * max(sizes, default=0) ** 2
     return 8 * (entries + sum(size**2 + 2_000 * size for size in sizes))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from spats_cli.common import limits
 from spats_cli.common.arrays import Ints
 from spats_cli.common.text import counted, listing
 from spats_cli.spec.model import AXES
@@ -20,7 +21,6 @@ from spats_cli.survey.words import mentions
 
 FEWEST_SHARED = 5  # genotypes in more than one trial; fewer are common checks, which link nothing well
 FEWEST_FOR_VARIANCE = 8  # genotypes
-MOST_IN_A_SERIES = 16_000  # genotypes; a run refuses more
 SELECTED_SHARE = 0.1
 _COLUMN_ROLES = ("trial", "genotype", "row", "col", "trait", "value", "replicate", "block", "time", "unit")
 
@@ -142,7 +142,7 @@ def _put_series(spec: Proposal, design: Design) -> None:
     shared = int((genotype.groups.on(named).levels_in_each(design.groups("trial").on(named)) > 1).sum())
     if shared < min(FEWEST_SHARED, genotype.count):
         return
-    if genotype.count > MOST_IN_A_SERIES:
+    if genotype.count > limits.SERIES_SCORES:
         spec.warnings.append(f"{genotype.count:,} genotypes are too many for 'across', so each trial stands alone")
         return
     spec.put(("across", "structure"), "auto", f"{shared} of {genotype.count} genotypes are in several trials")

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from spats_cli import analyse
 from spats_cli.across import size, structure_search
+from spats_cli.common import limits
 from tests.across.support import PLAIN, Analysed, marker_kinship, names, season, series_of
 
 
@@ -154,7 +155,7 @@ def test_nothing_is_fitted_where_no_genotype_has_two_plots():
 
 
 def test_a_series_past_the_limit_is_refused_with_a_structure_that_fits(monkeypatch):
-    monkeypatch.setattr(size, "MOST_SCORES", 50)
+    monkeypatch.setattr(limits, "SERIES_SCORES", 50)
     assert "Set across.structure to fa2" in size.refusal(series_of(season(4, 6), "fa3"))
 
 

@@ -4,8 +4,7 @@ import math
 
 import pandas as pd
 
-from spats_cli.across.size import MOST_SCORES
-from spats_cli.survey.proposal import MOST_IN_A_SERIES
+from spats_cli.common import limits
 from tests.survey import designs
 from tests.survey.support import proposed, trial
 
@@ -26,8 +25,9 @@ def test_trials_with_genotypes_of_their_own_are_none(tmp_path):
     assert "across" not in proposed(tmp_path, plots)
 
 
-def test_no_series_is_proposed_that_a_run_would_refuse():
-    assert MOST_IN_A_SERIES == MOST_SCORES
+def test_no_series_is_proposed_that_a_run_would_refuse(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "SERIES_SCORES", 5)
+    assert "across" not in proposed(tmp_path, trial(designs.series))
 
 
 def test_the_selection_takes_a_tenth_by_yield(tmp_path):

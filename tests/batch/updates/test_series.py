@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from spats_cli import InputError, analyse
-from spats_cli.across import size
+from spats_cli.common import limits
 from tests.support import Inline, checksums
 
 Y, STAND = ("", "y"), ("", "stand")
@@ -169,7 +169,7 @@ def test_unusable_groups_are_refused_before_any_fit(season, across, message):
 
 @pytest.fixture
 def too_large(season, monkeypatch):
-    monkeypatch.setattr(size, "MOST_SCORES", 20)
+    monkeypatch.setattr(limits, "SERIES_SCORES", 20)
     season.save(across="fa2")
     return season
 
