@@ -93,14 +93,19 @@ class Search:
     def _fit(self, structure: Structure, below: Candidate | None = None) -> Candidate:
         return self._with_best_surfaces(structure, self._from_several_starts(structure, below))
 
+    def _within(self, tolerance: float) -> "Search":
+        return replace(self, goal=replace(self.goal, tolerance=max(self.goal.tolerance, tolerance)))
+
     def _fit_roughly(self, structure: Structure, below: Candidate | None) -> Candidate:
-        rough = replace(self, goal=replace(self.goal, tolerance=max(self.goal.tolerance, ROUGH_TOLERANCE)))
-        return Candidate(structure, rough._from_several_starts(structure, below), is_rough=True)
+        return Candidate(structure, self._within(ROUGH_TOLERANCE)._from_several_starts(structure, below), is_rough=True)
 
     def _finish(self, rough: Candidate) -> Candidate:
-        optimum = self._descend(rough.structure, rough.optimum.parameters)
-        optimum = replace(optimum, iterations=rough.optimum.iterations + optimum.iterations)
-        return self._with_best_surfaces(rough.structure, optimum)
+        """The surfaces are searched first, so that one descent serves."""
+        structure, nearest = rough.structure, rough.optimum
+        optimum = self._descend(structure, better_surfaces(structure, nearest.parameters) or nearest.parameters)
+        if optimum.deviance > nearest.deviance + self.goal.tolerance:
+            optimum = self._descend(structure, nearest.parameters)
+        return Candidate(structure, replace(optimum, iterations=nearest.iterations + optimum.iterations))
 
     def named(self, name: str) -> Candidate:
         """The structure below gives it one more start, where the series is small enough."""

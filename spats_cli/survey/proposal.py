@@ -20,6 +20,8 @@ from spats_cli.survey.vocabulary import YIELD
 from spats_cli.survey.words import mentions
 
 FEWEST_SHARED = 5  # genotypes in more than one trial; fewer are common checks, which link nothing well
+# With so many shared genotypes, auto takes a minute for each trait, and a factor beats the simpler structures.
+LARGE_SERIES, FEWEST_FOR_LOADINGS = 700, 5
 FEWEST_FOR_VARIANCE = 8  # genotypes
 SELECTED_SHARE = 0.1
 _COLUMN_ROLES = ("trial", "genotype", "row", "col", "trait", "value", "replicate", "block", "time", "unit")
@@ -145,7 +147,10 @@ def _put_series(spec: Proposal, design: Design) -> None:
     if genotype.count > limits.SERIES_SCORES:
         spec.warnings.append(f"{genotype.count:,} genotypes are too many for 'across', so each trial stands alone")
         return
-    spec.put(("across", "structure"), "auto", f"{shared} of {genotype.count} genotypes are in several trials")
+    structure, reason = "auto", f"{shared} of {genotype.count} genotypes are in several trials"
+    if spec.trials >= FEWEST_FOR_LOADINGS and shared > max(LARGE_SERIES, genotype.count / 2):
+        structure, reason = "fa1", f"{reason}; auto also tries fa2 and fa3, and takes several times as long"
+    spec.put(("across", "structure"), structure, reason)
 
 
 def _put_selection(spec: Proposal, found: Survey) -> None:

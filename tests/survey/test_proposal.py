@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from spats_cli.common import limits
+from spats_cli.survey import proposal
 from tests.survey import designs
 from tests.survey.support import proposed, trial
 
@@ -18,6 +19,12 @@ def test_positions_are_repaired_and_the_surface_goes_by_size(tmp_path):
 
 def test_trials_that_share_genotypes_are_a_series(tmp_path):
     assert proposed(tmp_path, trial(designs.series))["across"] == {"structure": "auto"}
+
+
+def test_a_large_series_gets_one_factor_and_no_search(tmp_path, monkeypatch):
+    monkeypatch.setattr(proposal, "LARGE_SERIES", 5)
+    plots = pd.concat([trial(seed=seed).assign(site=site) for seed, site in enumerate("ABCDE")])
+    assert proposed(tmp_path, plots)["across"] == {"structure": "fa1"}
 
 
 def test_trials_with_genotypes_of_their_own_are_none(tmp_path):
