@@ -12,6 +12,7 @@ from spats_cli.survey.column import Column
 from spats_cli.survey.design import CONTEXT, Design
 from spats_cli.survey.effects import MOST_TRAITS_TRIED, explained
 from spats_cli.survey.terms import Terms
+from spats_cli.survey.traits import repeats_days
 from spats_cli.survey.words import CLEAR, has_ontology_id
 
 NOTABLE_SHARE = 0.15  # of a trait's variation between plots of one entry
@@ -77,6 +78,8 @@ def overlooked(design: Design, traits: list[Column]) -> list[str]:
     warnings = []
     for column in design.unused():
         if has_ontology_id(column.name) or column.name in names or column.groups.mean_size < 3:
+            continue
+        if repeats_days(column, traits, design):
             continue
         if entries.fixes(column.groups) or any(map(design.groups(*CONTEXT).by(column.groups).is_same, modelled)):
             continue

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from spats_cli.survey.chance import is_balanced
 from spats_cli.survey.choice import Candidate, best
 from spats_cli.survey.column import Column
@@ -13,6 +15,7 @@ from spats_cli.survey.trials import FEWEST_PLOTS, TRIAL_WORDS
 from spats_cli.survey.words import CLEAR, LIKELY, is_identifier
 
 MOST_UNNAMED_TREATMENTS = 6  # without coordinates, an unnamed column that repeats the design more often holds sites
+STREWN = 0.4  # of the grid's places hold a plot of one level; two interleaved trials would have half
 LEAST_GAIN = 0.05  # one more small site among twenty
 
 
@@ -93,6 +96,8 @@ def _as_trial(column: Column, repeats: Repeats, design: Design) -> Candidate:
         fills = [grid_fill(row, col, fields) for fields in (before, before.by(column.groups))]
         evidence |= {
             "each level is a whole field": 3 if fills[1] > 0.7 * fills[0] else 1.5,
+            "its levels are strewn over the fields, as a trait's are": -3 * (fills[1] < STREWN * fills[0]),
+            "it cuts up fields in which nothing repeats": -3 * _cuts_sound_fields(column, repeats, before),
             "named for what repeats one plot": -1 * (repeats.are_one_plot and column.says("time", "sample") >= LIKELY),
             "numbered like a replicate": -3 * (not repeats.are_one_plot and _is_replicate(column, design)),
             "named for another role": -2 * bool(column.says_other(*TRIAL_WORDS, "treatment", "time", "sample")),
@@ -101,6 +106,11 @@ def _as_trial(column: Column, repeats: Repeats, design: Design) -> Candidate:
     evidence["unlike a treatment"] = 3 * (not column.says_other() and _is_unlike_a_treatment(column, design))
     evidence["like the plants of a plot"] = -3 * behaves_like_plants(column, design)
     return Candidate((column,), f"the design repeats without {column.name}", evidence)
+
+
+def _cuts_sound_fields(column: Column, repeats: Repeats, fields: Groups) -> bool:
+    is_sound = fields.levels_in_each(repeats.lines) == fields.sizes
+    return bool(is_sound.any() and np.median(fields.levels_in_each(column.groups)[is_sound]) > 2)
 
 
 def _is_unlike_a_treatment(column: Column, design: Design) -> bool:

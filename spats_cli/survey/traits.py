@@ -33,7 +33,7 @@ def wide_traits(design: Design, offered: list[Column]) -> tuple[list[Column], li
     numbers = [column for column in columns if column.is_numeric and not _is_bookkeeping(column, design)]
     answers = [column for column in columns if column.is_yes_or_no and not column.says_other()]
     varying = [column for column in columns if column in numbers + answers and _varies_between_plots(column, design)]
-    traits = [each for each in varying if not _describes_the_work(each) and not _repeats_days(each, varying, design)]
+    traits = [each for each in varying if not _describes_the_work(each) and not repeats_days(each, varying, design)]
     traits = traits or varying
     return traits, [column.name for column in columns if column not in traits]
 
@@ -117,7 +117,7 @@ def _describes_the_work(column: Column) -> bool:
     return mentions(column.name, PLOT_SIZE)
 
 
-def _repeats_days(column: Column, traits: list[Column], design: Design) -> bool:
+def repeats_days(column: Column, traits: list[Column], design: Design) -> bool:
     """A flowering date beside the days to flowering."""
     if not column.is_date:
         return False

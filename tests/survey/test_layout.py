@@ -1,5 +1,6 @@
 """Axes, trials, replicates and blocks."""
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -130,3 +131,10 @@ def test_map_coordinates_in_other_languages_are_axes(tmp_path, north, east):
     error = (PLOTS.index.to_numpy() * 7 % 11) / 100
     plots = BARE.assign(**{north: 5403000 + 6 * PLOTS["row"] + error, east: 3512000 + 2 * PLOTS["col"] - error})
     assert axes(proposed(tmp_path, plots)) == {north, east}
+
+
+def test_a_trait_that_the_file_is_sorted_by_does_not_explain_clashing_positions(tmp_path):
+    plots = pd.concat([trial(seed=seed).assign(site=site) for seed, site in enumerate("ABCDEF")], ignore_index=True)
+    plots.loc[plots["site"] == "A", "row"] = plots["row"] % 2 + 1
+    plots["Stand count"] = np.random.default_rng(0).integers(40, 55, len(plots))
+    assert proposed(tmp_path, plots.sort_values("Stand count"))["columns"]["trial"] == ["site"]

@@ -78,3 +78,9 @@ def test_a_trait_whose_cells_are_mostly_errors_is_not_passed_over(tmp_path):
     plots = trial()
     plots["protein"] = (plots["yield"] * 1.37).round(2).astype(object).where(plots.index % 5 == 0, "#REF!")
     assert "protein" in proposed(tmp_path, plots)["traits"]
+
+
+def test_a_date_beside_its_count_of_days_draws_no_warning(tmp_path):
+    days = np.random.default_rng(0).integers(60, 66, len(PLOTS))
+    plots = PLOTS.assign(days=days, anthesis=pd.Timestamp("2025-05-01") + pd.to_timedelta(days, "D"))
+    assert "anthesis" not in written(tmp_path, plots)[1]
