@@ -17,6 +17,7 @@ from spats_cli.loader.tables.outline import Outline
 
 FEWEST_GROUPS = 4  # with fewer, plots could equal such means by chance
 MOST_CHANCE = 1e-4  # that fewer groups all do; it is small where the values have many digits
+MOST_ALIKE = 0.7  # of the plots may equal their mean too; past that, as in a nearly constant column, any line does
 LAST_LINES = 5  # the last group closes among these, before a grand total or an LSD
 MOST_LEVELS = 30  # of a column of replicates
 MOST_WORDS = 3  # as in total, mean and SD
@@ -93,10 +94,13 @@ def _closes_groups(outline: Outline, trait: int, lines: Mask, plots: Mask, step:
     if telling.mean() < 0.5 or len(np.unique(values[rows])) < 2:
         return False
     # A coarse score equals the rounded mean of its neighbours too often, so the match must be close for their spread.
-    spread = np.std(values[used] - means[group[used]])
+    deviations = values[used] - means[group[used]]
+    spread = np.std(deviations)
     if spread <= 1e-9 * np.abs(values[used]).max():  # a plot's value, copied to its plants
         return False
     allowed = np.minimum([outline.rounding(row, trait) for row in rows.tolist()], spread / 2)
+    if np.mean(np.abs(deviations) < allowed.max()) > MOST_ALIKE:
+        return False
     if len(rows) < FEWEST_GROUPS and np.prod(allowed / spread) > MOST_CHANCE and not _are_strangers(outline, lines):
         return False
     errors = (np.abs(values[rows] - statistic[telling]) for statistic in (means[:-1], means[:-1] * sizes))

@@ -223,3 +223,8 @@ def test_a_roughly_rounded_mean_without_a_place_is_no_plot():
         own = [[*line[:-1], round(line[-1] + rep, 2)] for line in PLOTS if line[1] == rep]
         lines += [*own, ["Moy.", rep, "", "", round(sum(line[-1] for line in own) / 8, 1)]]
     assert len(read(csv(HEADER, *lines))) == 16
+
+
+def test_a_nearly_constant_column_makes_no_means_of_a_genotypes_plots():
+    lines = [[f"G{plot % 10}", plot + 1, round(5 + plot * 7 % 13 / 3, 2), 2 - (plot in (9, 17))] for plot in range(600)]
+    assert len(read(csv(["gen", "plot", "yield", "sown"], *lines))) == 600
