@@ -2,8 +2,8 @@ import pytest
 
 from tests.support import ROOT, read_table, spats
 
-SPLIT_PLOT = ROOT / "configs/split_plot.yaml"
-OF_THE_SEASON = [*sorted(set(ROOT.glob("configs/*.yaml")) - {SPLIT_PLOT}), ROOT / "sample_data/spec.yaml"]
+SPLIT_PLOT, KINSHIP = ROOT / "configs/split_plot.yaml", ROOT / "configs/kinship.yaml"
+OF_THE_SEASON = [*sorted(set(ROOT.glob("configs/*.yaml")) - {SPLIT_PLOT, KINSHIP}), ROOT / "sample_data/spec.yaml"]
 
 
 @pytest.mark.parametrize("path", OF_THE_SEASON, ids=lambda path: path.stem)
@@ -12,6 +12,13 @@ def test_it_runs_and_finds_the_true_effects(path, tmp_path):
     assert set(read_table(tmp_path / "summary.csv")["status"]) == {"ok"}
     found = read_table(tmp_path / "genotypes.csv").merge(read_table(ROOT / "sample_data/true_effects.csv"))
     assert min(own["blup"].corr(own["effect"]) for _, own in found.groupby("trait")) > 0.65
+
+
+def test_markers_predict_the_candidates_true_values(tmp_path):
+    assert spats("run", KINSHIP, "--out", tmp_path, "--no-figures").returncode == 0
+    untested = read_table(tmp_path / "across/genotypes.csv").query("not tested")[["genotype", "blup"]]
+    found = untested.merge(read_table(ROOT / "sample_data/early/true_effects.csv"))
+    assert len(found) >= 60 and found["blup"].corr(found["effect"]) > 0.45
 
 
 def test_the_split_plot_finds_the_true_response_to_nitrogen(tmp_path):

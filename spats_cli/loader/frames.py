@@ -25,7 +25,7 @@ def frame_sheet(frame: pd.DataFrame, name: str, expected: Collection[str]) -> Sh
 
 
 def _labels(column: pd.Series) -> Labels:
-    codes, distinct = pd.factorize(column.array)
+    codes, distinct = column.array.factorize()
     if column.dtype.kind in "iuf":
         return Labels(codes, tuple(str(value).removesuffix(".0") for value in distinct.tolist()))
     cells = list(map(cell_text, distinct.tolist()))
