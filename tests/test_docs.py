@@ -44,7 +44,7 @@ def is_printed(line, output):
     return any(len(row) == len(line.split()) and all(map(is_same_word, line.split(), row)) for row in rows)
 
 
-def follow_session(text, folder):
+def run_commands(text, folder):
     for command, shown in re.findall(r"^\$ spats (.*)\n((?:(?!\$).*\n)*)", text, re.M):
         done = spats_here(*shlex.split(command, comments=True), cwd=folder)
         assert done.returncode == 0, done.stderr
@@ -53,14 +53,14 @@ def follow_session(text, folder):
 
 
 @pytest.mark.parametrize("page", pages_with("console"))
-def test_a_session_prints_what_the_page_shows(page, tmp_path):
+def test_commands_print_what_the_page_shows(page, tmp_path):
     for folder in ("sample_data", "configs"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     for language, text in blocks(page):
         if language == "yaml" and (named := re.match(r"# (\S+\.yaml)\n", text)):
             (tmp_path / named[1]).write_text(text, encoding="utf-8")
         if language == "console":
-            follow_session(text, tmp_path)
+            run_commands(text, tmp_path)
 
 
 def test_the_python_example_runs(monkeypatch, capsys):

@@ -20,6 +20,11 @@ class Series:
     relationship: Relationship | None = None
     folds: int | None = None  # of the cross-validation
 
+    @property
+    def settings(self) -> Settings:
+        """Those of the first trial, since trials differ only in their models."""
+        return next(iter(self.trials.values()))[1]
+
 
 @dataclass(frozen=True)
 class SeriesAnalysis:

@@ -110,6 +110,8 @@ class Search:
     def named(self, name: str) -> Candidate:
         """The structure below gives it one more start, where the series is small enough."""
         names, structure = list(FACTORS), Structure(name, self.panel)
+        if not _further_starts(structure):
+            return self._finish(self._fit_roughly(structure, None))
         if name == names[0] or _further_starts(structure) < 2:
             return self._fit(structure)
         below = Structure(names[names.index(name) - 1], self.panel)

@@ -29,8 +29,7 @@ class SeriesTask:
 
     @property
     def output(self) -> Output:
-        _, settings = next(iter(self.series.trials.values()))
-        return settings.output
+        return self.series.settings.output
 
     def entry(self) -> Entry:
         series = self.series
