@@ -9,8 +9,10 @@ import time
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import psutil
+import yaml
 
 SPATS = (sys.executable, "-m", "spats_cli")
 PEERS = Path(__file__).with_name("peers.R")
@@ -56,6 +58,12 @@ def timed(*command: object, threads: int | None = None, memory: bool = True) -> 
         if status:
             raise SystemExit(f"{' '.join(map(str, command))} ended with status {status}:\n{errors.read()[-2000:]}")
         return Run(seconds, peak / 1e6, output.read())
+
+
+def timed_run(spec: dict[str, Any], folder: Path, *options: str, out: Path | None = None) -> Run:
+    """`spats run` on two workers, into a fresh folder unless `out` is given."""
+    (folder / "spec.yaml").write_text(yaml.safe_dump(spec), encoding="utf-8")
+    return timed(*SPATS, "run", folder / "spec.yaml", "--out", out or tempfile.mkdtemp(dir=folder), "-j", 2, *options)
 
 
 @cache

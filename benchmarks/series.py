@@ -16,7 +16,7 @@ from scipy.linalg import cholesky
 
 from benchmarks import SHARED, inputs, print_table
 from benchmarks.inputs import Trial
-from benchmarks.processes import SPATS, Run, growth, peer_version, timed
+from benchmarks.processes import SPATS, Run, growth, peer_version, timed, timed_run
 from spats_cli import analyse
 from spats_cli.common.blas import one_thread
 
@@ -27,14 +27,9 @@ LINES = 2_000
 FOLDS = 5
 
 
-def _run(spec: dict[str, Any], folder: Path) -> Run:
-    (folder / "spec.yaml").write_text(yaml.safe_dump(spec), encoding="utf-8")
-    return timed(*SPATS, "run", folder / "spec.yaml", "--out", tempfile.mkdtemp(dir=folder), "-j", 2, "--no-figures")
-
-
 def _season(trial: Trial, structure: str, folder: Path) -> Run:
     spec = {"data": str(trial.path), "columns": trial.columns, "traits": [trial.traits[0]]}
-    return _run(spec | {"model": {"genotype": "random"}, "across": structure}, folder)
+    return timed_run(spec | {"model": {"genotype": "random"}, "across": structure}, folder, "--no-figures")
 
 
 def speed(folder: Path) -> Rows:
@@ -70,7 +65,7 @@ def markers(folder: Path) -> Rows:
     options = "--design", "prep", "--genotypes", LINES, "--rows", 40, "--markers", 5_000
     timed(*SPATS, "simulate", "--out", folder / "lines", *options)
     spec = yaml.safe_load((folder / "lines/spec.yaml").read_text(encoding="utf-8"))
-    ours, unit = _run(spec, folder / "lines"), _factorisation_seconds()
+    ours, unit = timed_run(spec, folder / "lines", "--no-figures"), _factorisation_seconds()
     work = f"one synthetic trial, {LINES:,} lines, 5,000 markers"
     yield [
         work,
@@ -110,8 +105,7 @@ def sites(_: Path) -> Rows:
 
 def _overall(plots: pd.DataFrame, spec: dict[str, Any], folder: Path) -> pd.DataFrame:
     plots.to_csv(folder / "data.csv", index=False)
-    (folder / "spec.yaml").write_text(yaml.safe_dump(spec), encoding="utf-8")
-    timed(*SPATS, "run", folder / "spec.yaml", "--out", folder / "hybrids", "--no-figures")
+    timed_run(spec, folder, "--no-figures", out=folder / "hybrids")
     return pd.read_csv(folder / "hybrids/across/genotypes.csv", dtype={"genotype": str}, index_col="genotype")
 
 

@@ -12,11 +12,10 @@ from statistics import mean, median
 from typing import Any
 
 import pandas as pd
-import yaml
 
 from benchmarks import inputs, print_table
 from benchmarks.inputs import Trial
-from benchmarks.processes import SPATS, Run, growth, peer, peer_version, timed
+from benchmarks.processes import SPATS, Run, growth, peer, peer_version, timed, timed_run
 from spats_cli import analyse
 from spats_cli.simulate.plan import Plan
 
@@ -36,8 +35,7 @@ def _peer_fits(package: str, trial: Trial, repeats: int, memory: bool = False) -
 
 def _run(trial: Trial, folder: Path, model: dict[str, Any], *options: str, out: Path | None = None) -> Run:
     spec = {"data": str(trial.path), "columns": trial.columns, "traits": list(trial.traits), "model": model}
-    (folder / "spec.yaml").write_text(yaml.safe_dump(spec), encoding="utf-8")
-    return timed(*SPATS, "run", folder / "spec.yaml", "--out", out or tempfile.mkdtemp(dir=folder), "-j", 2, *options)
+    return timed_run(spec, folder, *options, out=out)
 
 
 def _absent(work: str, ours: object, package: str) -> list[str]:

@@ -8,6 +8,7 @@ from spats_cli.across.series_fit import SeriesFit
 from spats_cli.common.arrays import Floats, Mask
 from spats_cli.common.tables import Row, Table, from_rows
 from spats_cli.inference.components import reported_scale
+from spats_cli.solver.boundary import CORRELATION_ROUNDING
 from spats_cli.solver.coordinates import MOST_CORRELATED, RECIPROCAL_SHARE
 from spats_cli.solver.joint.limits import floors
 from spats_cli.solver.joint.slopes import JointSlopes
@@ -21,7 +22,8 @@ def _at_boundary(fit: SeriesFit, slopes: JointSlopes) -> Mask:
     """For each free parameter."""
     ties, values = fit.structure.ties, fit.point.parameters.flat()
     effective = slopes.effective @ ties.jacobian(values)
-    is_extreme = (ties.kinds == Kind.CORRELATION) & (np.abs(ties.gathered(values)) > MOST_CORRELATED - 1e-6)
+    is_extreme = np.abs(ties.gathered(values)) > MOST_CORRELATED - CORRELATION_ROUNDING
+    is_extreme &= ties.kinds == Kind.CORRELATION
     return (ties.is_variance & (effective < NEAR_FLOOR * floors(ties))) | is_extreme
 
 

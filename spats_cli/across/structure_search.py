@@ -93,11 +93,9 @@ class Search:
     def _fit(self, structure: Structure, below: Candidate | None = None) -> Candidate:
         return self._with_best_surfaces(structure, self._from_several_starts(structure, below))
 
-    def _within(self, tolerance: float) -> "Search":
-        return replace(self, goal=replace(self.goal, tolerance=max(self.goal.tolerance, tolerance)))
-
     def _fit_roughly(self, structure: Structure, below: Candidate | None) -> Candidate:
-        return Candidate(structure, self._within(ROUGH_TOLERANCE)._from_several_starts(structure, below), is_rough=True)
+        rough = replace(self, goal=replace(self.goal, tolerance=max(self.goal.tolerance, ROUGH_TOLERANCE)))
+        return Candidate(structure, rough._from_several_starts(structure, below), is_rough=True)
 
     def _finish(self, rough: Candidate) -> Candidate:
         """The surfaces are searched first, so that one descent serves."""

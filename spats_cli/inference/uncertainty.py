@@ -15,12 +15,12 @@ from spats_cli.inference.kenward_roger import Spread
 from spats_cli.model.spatial.ar1 import FIELD
 from spats_cli.solver.equations import Solution
 from spats_cli.solver.reml import Estimate
+from spats_cli.solver.starts import INERT
 
 # The expected information needs all of C⁻¹. Past this many random effects, the average information takes its place.
 MOST_FOR_EXPECTED = 350
 UNIDENTIFIED = 1e-9  # an eigenvalue of the information, scaled to a unit diagonal
 IDENTIFIED = 1e-4  # the most of a parameter's direction that may lie in those eigenvectors
-INERT = 1e-9  # an effective dimension that only rounding gives: the fixed effects explain the term
 NUGGET_LIFT = 1e3  # a nugget at its floor leaves its information no digits; this far above, it is still negligible
 
 

@@ -13,7 +13,7 @@ from spats_cli.loader.sheet import Sheet
 
 FACTOR = "ManagementFactor"
 LEVELS = ("plot", "subplot", "plant", "tissue_sample")  # from the coarsest
-_ONTOLOGY = re.compile(r"\|\s*\w+:\d+$")
+ONTOLOGY_ID = re.compile(r"\|\s*\w+:\d+$")
 _PLOT_COLUMNS = (
     ("plotNumber",),
     ("rowNumber", "colNumber"),
@@ -38,7 +38,7 @@ def plot_columns(sheet: Sheet) -> list[str]:
     depth = _sheet_depths(sheet)
     if not (depth > 0).any():
         return []
-    traits = [column for name, column in zip(sheet.header, sheet.columns, strict=True) if _ONTOLOGY.search(name)]
+    traits = [column for name, column in zip(sheet.header, sheet.columns, strict=True) if ONTOLOGY_ID.search(name)]
     if traits and not any((column.codes[depth > 0] >= 0).any() for column in traits):
         return []
     return next((list(names) for names in _PLOT_COLUMNS if _are_filled(sheet, names, depth)), [])

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from functools import cache
 
+from spats_cli.loader.breedbase import ONTOLOGY_ID
 from spats_cli.survey.vocabulary import NUMBERING, PADDING, WORDS
 
 CLEAR, LIKELY, FAINT = 3, 2, 1
@@ -12,7 +13,6 @@ SHORTEST_ABBREVIATION = 4  # letters; fewer begin too many other words
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W\d_]+")
 _ASIDE = re.compile(r"[(\[].*[)\]]")
-_ONTOLOGY = re.compile(r"\|\s*\w+:\d+$")
 
 
 def _unaccented(text: str) -> str:
@@ -90,4 +90,4 @@ def is_identifier(name: str) -> bool:
 
 
 def has_ontology_id(name: str) -> bool:
-    return bool(_ONTOLOGY.search(name))
+    return bool(ONTOLOGY_ID.search(name))
